@@ -1,0 +1,51 @@
+"""Shopper tracks from phone motion, a floor plan and a receipt.
+
+    track = Tracker(Store.load("store")).estimate(Visit.load("visit"))
+
+The names in `__all__` are the public Python interface. Submodules are internal.
+"""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from retailopt.errors import InputError, RetailOptError
+from retailopt.version import __version__
+
+# ONNX Runtime reads this once, as it loads, and uploads usage data unless it is set.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+
+if TYPE_CHECKING:
+    from retailopt.outputs.track_files import load_track, save_track
+    from retailopt.store.store import Store
+    from retailopt.track import Track
+    from retailopt.tracker import Tracker
+    from retailopt.visit import Visit
+
+__all__ = [
+    "InputError",
+    "RetailOptError",
+    "Store",
+    "Track",
+    "Tracker",
+    "Visit",
+    "__version__",
+    "load_track",
+    "save_track",
+]
+
+# Imported on first use, so that the command line starts without numpy or torch.
+_HOMES = {
+    "Store": "store.store",
+    "Track": "track",
+    "Tracker": "tracker",
+    "Visit": "visit",
+    "load_track": "outputs.track_files",
+    "save_track": "outputs.track_files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'retailopt' has no attribute {name!r}")
+    return getattr(import_module(f"retailopt.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""From a recording to a relative path: orientation, model bundle and inference."""

@@ -1,0 +1,25 @@
+"""A relative path."""
+
+from dataclasses import dataclass
+
+from retailopt.arrays import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Odometry:
+    """Where inertial navigation thinks the shopper went, with any origin and heading."""
+
+    time: Floats
+    """(N,) seconds, strictly increasing, at any rate."""
+    xy: Floats
+    """(N, 2) metres."""
+    sigma_mps: Floats | None = None
+    """(N,) predicted standard deviation, per axis, of the velocity that leads to each row."""
+    unknown: Bools | None = None
+    """(N,) true where the motion that leads to a row was not measured: a gap, or a ride in a cart.
+
+    `xy` stands still there, but the shopper may not have.
+    """
+    north_aligned: bool = False
+    """Whether +y is north by the phone's compass. Only ever a hint."""
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Tracks as CSV, GeoJSON, JSON and PNG."""

@@ -1,0 +1,1 @@
+"""Phone exports, converted to one convention."""

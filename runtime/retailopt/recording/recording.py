@@ -1,0 +1,33 @@
+"""A phone recording, in the one convention that everything after the readers uses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from retailopt.arrays import Floats
+
+GRAVITY_MPS2 = 9.80665
+GAP_S = 0.5
+"""Samples further apart than this have a gap between them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Finite samples in the device frame, on one strictly increasing clock that need not be even."""
+
+    time: Floats
+    """(N,) Unix seconds, or seconds from the start where the export has no wall clock."""
+    acc_mps2: Floats
+    """(N, 3) with gravity: +9.8 on z when the phone lies face up."""
+    gyro_radps: Floats
+    """(N, 3)"""
+    quat_wxyz: Floats | None = None
+    """(N, 4) Hamilton, device to world, z up. If it comes from a compass, world y is north."""
+    source: str = "recording"
+    """What messages call this recording."""
+    warnings: tuple[str, ...] = ()
+
+    def gaps(self) -> list[tuple[float, float]]:
+        """The start and end time of each stretch without samples."""
+        before = np.flatnonzero(np.diff(self.time) > GAP_S)
+        return [(float(self.time[index]), float(self.time[index + 1])) for index in before]

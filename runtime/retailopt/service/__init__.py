@@ -1,0 +1,1 @@
+"""The HTTP service that runs on a store's box."""

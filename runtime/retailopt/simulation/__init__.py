@@ -1,0 +1,1 @@
+"""Simulated stores and shoppers, for the demo, tests and tuning."""

@@ -1,0 +1,1 @@
+"""Map, planogram and receipts, turned into walkable space and anchors."""

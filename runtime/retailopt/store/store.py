@@ -1,0 +1,45 @@
+"""A store: its map and its planogram."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from retailopt.store.features import Feature, Kind
+from retailopt.store.walkable import Walkable
+
+
+@dataclass(frozen=True, eq=False)
+class Store:
+    """Geometry is in metres, x to the right and y up."""
+
+    features: tuple[Feature, ...]
+    planogram: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The shelf ids of each product, keyed by its canonical code."""
+    north_deg: float | None = None
+    """North's direction, clockwise from +y."""
+    time_zone: str | None = None
+    """IANA name, for tills that write local time."""
+    origin_lonlat: tuple[float, float] | None = None
+    """Where (0, 0) is on Earth, if the map was given in longitude and latitude."""
+    warnings: tuple[str, ...] = ()
+
+    def of_kind(self, kind: Kind) -> tuple[Feature, ...]:
+        return tuple(feature for feature in self.features if feature.kind == kind)
+
+    @cached_property
+    def shelves(self) -> dict[str, Feature]:
+        return {shelf.id: shelf for shelf in self.of_kind("shelf")}
+
+    @cached_property
+    def walkable(self) -> Walkable:
+        return Walkable(self.features)
+
+    @cached_property
+    def version(self) -> str:
+        """A short digest of the content, recorded with each track."""
+        digest = hashlib.sha256(repr((self.north_deg, self.time_zone, self.origin_lonlat)).encode())
+        for feature in self.features:
+            digest.update(repr((feature.kind, feature.id)).encode() + feature.geometry.wkb)
+        digest.update(repr(sorted(self.planogram.items())).encode())
+        return digest.hexdigest()[:12]

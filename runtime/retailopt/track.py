@@ -1,0 +1,51 @@
+"""The result: where a shopper was."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from retailopt.arrays import Floats
+
+RATE_HZ = 2.0
+
+Quality = Literal["good", "unsure", "unrated"]
+
+
+@dataclass(frozen=True)
+class AnchorVisit:
+    """When and where an anchor was visited. An unmatched one has no time or position."""
+
+    kind: Literal["item", "fix", "checkout"]
+    name: str
+    matched: bool = False
+    time: float | None = None
+    """On the phone's clock."""
+    xy: tuple[float, float] | None = None
+    """Where the shopper stood."""
+    place: str | None = None
+    """The id of the shelf or till."""
+    candidates: tuple[tuple[float, float], ...] = ()
+    """The centre of each place that it could have been; none for a product missing from the planogram."""
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Positions twice a second over the whole recording. No segment crosses an obstacle."""
+
+    time: Floats
+    """(T,) seconds."""
+    xy: Floats
+    """(T, 2) metres."""
+    radius_m: Floats | None = None
+    """(T,) the true position is this close nine times in ten. The paper's method has none."""
+    anchors: tuple[AnchorVisit, ...] = ()
+    quality: Quality = "unrated"
+    """`unsure` where the track may be lost. The paper's method cannot tell, and says `unrated`."""
+    doubts: tuple[str, ...] = ()
+    """Why the track is unsure."""
+    inside: tuple[float, float] | None = None
+    """When the shopper came in and left, if the recording began or ended outside the store."""
+    warnings: tuple[str, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
+    """What made this track: `method`, `seed`, `device`, `store_version`, `model_version` and `software`."""
+    stage_seconds: dict[str, float] = field(default_factory=dict)
+    """Time spent in each stage. Not saved, so that the same input gives the same file."""

@@ -1,0 +1,108 @@
+"""From a visit to a track."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from os import PathLike
+
+import torch
+
+from retailopt.devices import resolve_device
+from retailopt.errors import InputError
+from retailopt.odometry.estimate import estimate_odometry
+from retailopt.odometry.model import VelocityModel, is_out_of_memory
+from retailopt.odometry.odometry import Odometry
+from retailopt.store.receipt_anchors import receipt_anchors
+from retailopt.store.store import Store
+from retailopt.track import Track
+from retailopt.tracking.anchor_checks import check_anchors
+from retailopt.tracking.paper import PaperSettings, track_paper
+from retailopt.tracking.refined import RefinedSettings, track_refined
+from retailopt.tracking.stages import Stages
+from retailopt.tracking.steps import Steps
+from retailopt.version import __version__
+from retailopt.visit import Visit
+
+
+class Tracker:
+    """Estimates tracks in one store. Keep one for many visits: it holds the loaded model.
+
+    `method` is `refined` or `paper`, `model` a bundle in place of the shipped one, and `device` one of
+    `auto`, `cpu` and `cuda`. `temperature` is the paper's starting τ, in its unit square.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        *,
+        method: str = "refined",
+        model: str | PathLike[str] | None = None,
+        device: str = "auto",
+        seed: int = 0,
+        temperature: float | None = None,
+    ) -> None:
+        if method not in ("refined", "paper"):
+            raise InputError(f"There is no method {method!r}. Use 'refined' or 'paper'.")
+        if temperature is not None and (method != "paper" or not 0 < temperature < float("inf")):
+            raise InputError(
+                f"The temperature {temperature!r} must be positive, and needs the method 'paper'."
+            )
+        if seed < 0:
+            raise InputError(f"The seed {seed!r} must not be negative.")
+        self._store, self._method, self._seed, self._temperature = store, method, seed, temperature
+        self._bundle = model
+        self._device = resolve_device(device)
+        self._model = VelocityModel.load(model, device)
+
+    @property
+    def devices(self) -> dict[str, str]:
+        """Where each network really runs."""
+        return {"velocity_model": self._model.device, "transformation_network": self._device}
+
+    @property
+    def model_version(self) -> str:
+        return self._model.version
+
+    def estimate(self, visit: Visit, *, progress: Callable[[str], None] | None = None) -> Track:
+        """The visit's track. `progress` is told the name of each stage as it begins."""
+        try:
+            return self._estimate(visit, self._model, self._device, Stages(progress))
+        except Exception as error:
+            on_gpu = "cuda" in self.devices.values()
+            if not (on_gpu and (isinstance(error, torch.OutOfMemoryError) or is_out_of_memory(error))):
+                raise
+        torch.cuda.empty_cache()
+        track = self._estimate(visit, VelocityModel.load(self._bundle, "cpu"), "cpu", Stages(progress))
+        return replace(
+            track, warnings=(*track.warnings, "The GPU ran out of memory, so this visit ran on the CPU.")
+        )
+
+    def _estimate(self, visit: Visit, model: VelocityModel, device: str, stages: Stages) -> Track:
+        store, motion = self._store, visit.motion
+        anchors = visit.anchors
+        warnings: tuple[str, ...] = ()
+        if visit.receipt is not None:
+            bought, warnings = receipt_anchors(visit.receipt, store, (motion.time[0], motion.time[-1]))
+            anchors = (*anchors, *bought)
+        with stages("odometry"):
+            odometry = motion if isinstance(motion, Odometry) else estimate_odometry(motion, model)
+            steps = Steps.of(odometry, store.north_deg)
+        check_anchors(anchors, store, steps, visit.name)
+        if self._method == "paper":
+            settings = PaperSettings(temperature=self._temperature)
+            track = track_paper(steps, anchors, store, settings, device, self._seed, stages)
+        else:
+            track = track_refined(steps, anchors, store, RefinedSettings(), device, self._seed, stages)
+        return replace(
+            track,
+            warnings=tuple(dict.fromkeys((*odometry.warnings, *warnings, *track.warnings))),
+            settings={
+                "method": self._method,
+                "seed": self._seed,
+                "device": device,
+                "store_version": store.version,
+                "model_version": None if isinstance(motion, Odometry) else model.version,
+                "software": __version__,
+                **track.settings,
+            },
+            stage_seconds=stages.seconds,
+        )

@@ -1,0 +1,1 @@
+"""From a relative path to a track in the store. Nothing here does I/O."""

@@ -1,0 +1,51 @@
+"""Odometry on the track's own clock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from retailopt.arrays import Bools, Floats
+from retailopt.odometry.odometry import Odometry
+from retailopt.track import RATE_HZ
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """A relative path at 2 Hz. Step `t` leads to row `t`, so step 0 is nothing."""
+
+    time: Floats
+    """(T,)"""
+    xy: Floats
+    """(T, 2) from (0, 0); in the map's frame if `heading_hinted`."""
+    sigma_mps: Floats | None
+    """(T,)"""
+    unknown: Bools
+    """(T,)"""
+    heading_hinted: bool
+    """Whether a compass and the map's north say how the path lies on the map."""
+
+    @classmethod
+    def of(cls, odometry: Odometry, north_deg: float | None) -> "Steps":
+        count = max(2, int(np.ceil((odometry.time[-1] - odometry.time[0]) * RATE_HZ - 1e-3)) + 1)
+        time = odometry.time[0] + np.arange(count) / RATE_HZ
+        path = np.interp(time, odometry.time, odometry.xy @ np.array([1, 1j]))
+        path = path - path[0]
+        hinted = odometry.north_aligned and north_deg is not None
+        if hinted:
+            path = path * np.exp(-1j * np.radians(north_deg or 0.0))
+
+        def mean_over_steps(values: Floats) -> Floats:
+            integral = np.cumsum(values * np.diff(odometry.time, prepend=odometry.time[0]))
+            covered = np.diff(np.minimum(time, odometry.time[-1])).clip(1e-9)
+            means = np.diff(np.interp(time, odometry.time, integral)) / covered
+            return np.concatenate([means[:1], means])
+
+        sigma = None if odometry.sigma_mps is None else mean_over_steps(odometry.sigma_mps)
+        unknown = np.zeros(count, dtype=np.bool_)
+        if odometry.unknown is not None:
+            unknown = mean_over_steps(odometry.unknown.astype(np.float64)) > 0.5
+        return cls(time, np.column_stack([path.real, path.imag]), sigma, unknown, hinted)
+
+    def index_at(self, time: float) -> int:
+        """The row nearest to `time`."""
+        return int(np.clip(round((time - self.time[0]) * RATE_HZ), 0, len(self.time) - 1))

@@ -1,0 +1,1 @@
+"""Data sets, velocity networks, fitting and evaluation."""

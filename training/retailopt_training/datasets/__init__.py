@@ -1,0 +1,1 @@
+"""Readers for training and benchmark data."""
