@@ -1,0 +1,116 @@
+"""Drawing a store out of shop fittings, and stocking it."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from retailopt.store.codes import canonical_code
+from retailopt.store.features import Feature, Kind
+from retailopt.store.store import Store
+
+XY = tuple[float, float]
+
+_BAY_DEPTH_M = 0.5
+_SHARE_IN_TWO_PLACES = 0.1
+_PRODUCTS = {
+    "Fruit and veg": "apples bananas carrots grapes lemons lettuce onions peppers potatoes tomatoes",
+    "Bakery": "bagels baguette cake croissants muffins rolls rye-bread sourdough",
+    "Dairy": "butter cheddar cream eggs feta milk mozzarella yoghurt",
+    "Meat and fish": "bacon chicken cod ham mince prawns salmon sausages",
+    "Breakfast": "cereal coffee granola honey jam oats tea",
+    "Pantry": "beans flour lentils noodles olive-oil pasta rice soup spices",
+    "Snacks": "biscuits chocolate crackers crisps nuts popcorn sweets",
+    "Drinks": "beer cider cola juice lemonade water wine",
+    "Household": "batteries bin-bags bleach detergent foil sponges tissues",
+    "Health": "deodorant plasters razors shampoo soap toothpaste vitamins",
+    "Frozen": "berries chips dumplings ice-cream peas pizza",
+}
+
+
+class PlanBuilder:
+    """Collects fittings. Coordinates are metres, and angles are degrees anticlockwise from +x."""
+
+    def __init__(self, outline: Sequence[XY]) -> None:
+        self._floor = shapely.Polygon(outline)
+        self._features = [Feature("floor", "floor", self._floor)]
+        self._counts: Counter[str] = Counter()
+
+    def wall_shelves(self, start: XY, bays: int, angle_deg: float, depth_m: float = 0.6) -> None:
+        """A row of 1 m bays whose backs run from `start`, facing left."""
+        self._bays(self._name("W"), start, bays, angle_deg, 0, depth_m)
+
+    def gondola(self, start: XY, bays: int, angle_deg: float = 90, *, end_caps: bool = False) -> None:
+        """Two rows of 1 m bays, back to back along a spine that runs from `start`."""
+        name = self._name("G")
+        self._bays(f"{name}L", start, bays, angle_deg, 0, _BAY_DEPTH_M)
+        self._bays(f"{name}R", start, bays, angle_deg, -_BAY_DEPTH_M, 0)
+        for end, along in (("front", -0.4), ("back", bays)) if end_caps else ():
+            cap = _rectangle(start, angle_deg, (along, along + 0.4), (-_BAY_DEPTH_M, _BAY_DEPTH_M))
+            self._add("shelf", f"{name}-{end}", cap)
+
+    def island(self, centre: XY, length_m: float, width_m: float, angle_deg: float = 0) -> None:
+        """A table or chest that is reached from every side."""
+        along, across = (-length_m / 2, length_m / 2), (-width_m / 2, width_m / 2)
+        self._add("shelf", self._name("I"), _rectangle(centre, angle_deg, along, across))
+
+    def round_island(self, centre: XY, radius_m: float) -> None:
+        self._add("shelf", self._name("I"), shapely.Point(centre).buffer(radius_m, quad_segs=3))
+
+    def till(self, start: XY, angle_deg: float = 90, length_m: float = 3.0) -> None:
+        """A counter that runs from `start`. The shopper pays on its left, near `start`."""
+        name = self._name("till-")
+        self._add("obstacle", f"{name}-counter", _rectangle(start, angle_deg, (0, length_m), (-0.9, 0)))
+        spot = _rectangle(start, angle_deg, (0.5, 1.1), (0.3, 0.8)).centroid
+        self._add("checkout", name, shapely.set_precision(spot, 0.001))
+
+    def block(self, x0: float, y0: float, x1: float, y1: float) -> None:
+        """A pillar, a partition or a staff room."""
+        self._add("obstacle", self._name("block-"), shapely.box(x0, y0, x1, y1))
+
+    def entrance(self, xy: XY) -> None:
+        self._add("entrance", self._name("door-"), shapely.Point(xy))
+
+    def zone(self, name: str, x0: float, y0: float, x1: float, y1: float) -> None:
+        self._add("zone", name, shapely.box(x0, y0, x1, y1).intersection(self._floor))
+
+    def stocked(self, products_per_shelf: int, north_deg: float) -> Store:
+        """The store, with products that suit each shelf's zone. One in ten is in a second place too."""
+        rng = np.random.default_rng(0)
+        shelves = [feature for feature in self._features if feature.kind == "shelf"]
+        zones = [feature for feature in self._features if feature.kind == "zone"]
+        centres = shapely.centroid([shelf.geometry for shelf in shelves])
+        pairs = shapely.STRtree([zone.geometry for zone in zones]).query(centres, predicate="intersects")
+        zone_of = {shelf: zones[zone].id for shelf, zone in pairs.T.tolist()}
+        sold: Counter[str] = Counter()
+        planogram: dict[str, tuple[str, ...]] = {}
+        for index, shelf in enumerate(shelves):
+            names = _PRODUCTS.get(zone_of.get(index, ""), "offer").split()
+            for name_draw, second_draw, where in rng.random((products_per_shelf, 3)).tolist():
+                name = names[int(name_draw * len(names))]
+                sold[name] += 1
+                second = shelves[int(where * len(shelves))] if second_draw < _SHARE_IN_TWO_PLACES else shelf
+                planogram[canonical_code(f"{name}-{sold[name]}")] = tuple(sorted({shelf.id, second.id}))
+        return Store(tuple(self._features), planogram, north_deg)
+
+    def _bays(self, name: str, start: XY, bays: int, angle_deg: float, right: float, left: float) -> None:
+        for bay in range(bays):
+            self._add(
+                "shelf", f"{name}-{bay + 1}", _rectangle(start, angle_deg, (bay, bay + 1), (right, left))
+            )
+
+    def _name(self, prefix: str) -> str:
+        self._counts[prefix] += 1
+        return f"{prefix}{self._counts[prefix]}"
+
+    def _add(self, kind: Kind, name: str, geometry: BaseGeometry) -> None:
+        self._features.append(Feature(kind, name, geometry))
+
+
+def _rectangle(origin: XY, angle_deg: float, along: XY, across: XY) -> BaseGeometry:
+    """A rectangle given by its extents along a direction and to the left of it, to the millimetre."""
+    local = np.array(along)[[0, 1, 1, 0]] + 1j * np.array(across)[[0, 0, 1, 1]]
+    corners = complex(*origin) + local * np.exp(1j * np.radians(angle_deg))
+    return shapely.Polygon(np.column_stack([corners.real, corners.imag]).round(3) + 0.0)

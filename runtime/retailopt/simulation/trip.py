@@ -1,0 +1,49 @@
+"""What really happened on a simulated visit."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from retailopt.arrays import Floats
+from retailopt.store.receipt import Receipt
+
+TRUTH_RATE_HZ = 10.0
+
+StopKind = Literal["pick", "browse", "idle", "queue", "pay"]
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A time spent standing. A `pick` has a shelf and a product, a `browse` only a shelf."""
+
+    kind: StopKind
+    start: float
+    end: float
+    shelf: str | None = None
+    sku: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trip:
+    time: Floats
+    """(N,) Unix seconds on the phone's clock, at 10 Hz."""
+    xy: Floats
+    """(N, 2) the true position, in metres."""
+    receipt: Receipt | None
+    stops: tuple[Stop, ...]
+    inside: tuple[float, float]
+    """When the shopper was in the store."""
+    gaps: tuple[tuple[float, float], ...] = ()
+    """When the phone recorded nothing."""
+    north_deg: float | None = None
+    """The store's north, for a simulated compass."""
+
+    def xy_at(self, time: Floats) -> Floats:
+        """(T, 2) the true position at `time`."""
+        return np.column_stack([np.interp(time, self.time, self.xy[:, axis]) for axis in range(2)])
+
+    def errors_m(self, time: Floats, xy: Floats) -> Floats:
+        """(K,) how far each row of a track is from the truth, while the shopper was in the store."""
+        inside = (time >= self.inside[0]) & (time <= self.inside[1])
+        return np.linalg.norm(xy - self.xy_at(time), axis=1)[inside]
