@@ -1,0 +1,32 @@
+"""One recording with its ground truth: what every data set is read into."""
+
+from dataclasses import dataclass
+
+from retailopt.arrays import Floats
+from retailopt.recording.recording import Recording
+
+
+@dataclass(frozen=True, eq=False)
+class Sequence:
+    """The truth is on the recording's clock, in a right-handed frame with z up.
+
+    Training has to know how that frame is turned against the phone. It takes the first that applies:
+    `truth_quat_wxyz`; the recording's own orientation, if `same_heading`; a rotation fitted to the path.
+    """
+
+    name: str
+    recording: Recording
+    truth_time: Floats
+    """(K,) seconds, strictly increasing."""
+    truth_xy: Floats
+    """(K, 2) metres, finite. Leave out rows where tracking was lost."""
+    dense: bool
+    """True if the truth is a path, at 2 Hz or more. False if it is waypoints, seconds apart."""
+    person: str = ""
+    site: str = ""
+    carry: str = ""
+    """How the phone was carried, if known."""
+    truth_quat_wxyz: Floats | None = None
+    """(N, 4) device to the truth's frame, one for each sample of the recording; NaN where unknown."""
+    same_heading: bool = False
+    """Whether the world of `recording.quat_wxyz` is the truth's frame, as far as a compass can tell."""
