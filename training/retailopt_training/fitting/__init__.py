@@ -1,0 +1,1 @@
+"""Fitting a velocity network: settings, batches, losses, the loop and checkpoints."""
