@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 from retailopt.store.features import Feature, Kind
 from retailopt.store.walkable import Walkable
@@ -23,6 +24,13 @@ class Store:
     origin_lonlat: tuple[float, float] | None = None
     """Where (0, 0) is on Earth, if the map was given in longitude and latitude."""
     warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def load(cls, path: Path | str) -> "Store":
+        """Read a store's folder: `map.geojson`, and `planogram.csv`, `.xlsx` or `.json` if there is one."""
+        from retailopt.store.store_folder import load_store  # It builds on this module.
+
+        return load_store(Path(path))
 
     def of_kind(self, kind: Kind) -> tuple[Feature, ...]:
         return tuple(feature for feature in self.features if feature.kind == kind)

@@ -1,0 +1,64 @@
+"""The faults that make a map useless: an impossible size, or nowhere to walk."""
+
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from retailopt.errors import InputError
+from retailopt.store.map_limits import MAX_EXTENT_M, MIN_EXTENT_M
+from retailopt.store.store import Store
+
+_PROBES_PER_SIDE = 23
+_PROBE_RADIUS_M = 0.5
+
+
+def check_usable(store: Store, source: Path | str) -> None:
+    if fault := size_fault(store) or space_fault(store):
+        raise InputError(f"{source}: {fault}")
+
+
+def floor_size_m(store: Store) -> tuple[float, float]:
+    x0, y0, x1, y1 = shapely.total_bounds([floor.geometry for floor in store.of_kind("floor")])
+    return float(x1 - x0), float(y1 - y0)
+
+
+def size_fault(store: Store) -> str | None:
+    """Why the floor cannot be in metres, with the fix."""
+    width, height = floor_size_m(store)
+    extent = max(width, height)
+    if MIN_EXTENT_M <= extent <= MAX_EXTENT_M:
+        return None
+    size = f"the floor is {width:,.6g} × {height:,.6g} m"
+    if extent < MIN_EXTENT_M:
+        return (
+            f"{size}, which is too small: the scale looks like the wrong unit. Give metres or longitude then "
+            "latitude, or use `retailopt store import` with --units, --scale or --width."
+        )
+    unit, name = ("mm", "millimetres") if extent > 10_000 else ("cm", "centimetres")
+    return (
+        f"{size}, over the limit of {MAX_EXTENT_M:,.0f} m: the scale looks like the wrong unit. "
+        f"If it is in {name}, use `retailopt store import` with --units {unit}."
+    )
+
+
+def space_fault(store: Store) -> str | None:
+    """Why nobody can walk here, with the fix."""
+    if _has_a_clear_spot(store) or not store.walkable.area.is_empty:
+        return None
+    return (
+        "there is no walkable space: obstacles and shelves cover the floor, or it is too narrow. "
+        "Look for an outline that is marked as an obstacle, and check that the unit is metres."
+    )
+
+
+def _has_a_clear_spot(store: Store) -> bool:
+    """A quick proof of walkable space, which spares a large store the exact computation."""
+    floor = store.walkable.floor
+    x0, y0, x1, y1 = floor.bounds
+    x, y = np.meshgrid(np.linspace(x0, x1, _PROBES_PER_SIDE), np.linspace(y0, y1, _PROBES_PER_SIDE))
+    spots = shapely.box(x - _PROBE_RADIUS_M, y - _PROBE_RADIUS_M, x + _PROBE_RADIUS_M, y + _PROBE_RADIUS_M)
+    shapely.prepare(floor)
+    spots = spots[shapely.contains(floor, spots)]
+    solids = shapely.STRtree([f.geometry for f in store.features if f.kind in ("obstacle", "shelf")])
+    return len(set(solids.query(spots, predicate="intersects")[0])) < len(spots)
