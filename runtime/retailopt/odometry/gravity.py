@@ -1,0 +1,58 @@
+"""Where gravity points in the frame that follows the gyro, and what its drift says about the gyro's bias.
+
+A second's mean acceleration is gravity plus a change of velocity. A shopper's velocity is bounded, while
+the gyro's errors add up. That difference separates the two, over the whole recording at once.
+"""
+
+import numpy as np
+from scipy.linalg import solveh_banded
+from scipy.ndimage import gaussian_filter1d
+
+from retailopt.arrays import Bools, Floats
+from retailopt.odometry.gyro_bias import Evidence
+from retailopt.odometry.resampling import block_means
+from retailopt.odometry.strapdown import rotated
+from retailopt.recording.recording import GRAVITY_MPS2
+
+# Larger than a walking speed, because velocity persists for seconds and is modelled as if it did not.
+_VELOCITY_MPS = 1.5
+_CALM_WANDER_RAD = np.radians(0.08)
+_WANDER_PER_RAD = 0.002
+_ACC_BIAS_MPS2 = 0.15
+
+
+class GravityTrack:
+    """Works on blocks of `rows` rows, each about a second long. `measured` has one entry for each."""
+
+    def __init__(
+        self, attitudes: Floats, acc_mps2: Floats, gyro_radps: Floats, rows: int, measured: Bools
+    ) -> None:
+        self._force = block_means(rotated(attitudes, acc_mps2), rows)
+        self._attitudes = block_means(attitudes, rows)
+        rate_radps = np.sqrt(block_means(gyro_radps**2, rows).sum(axis=1))
+        wander_rad = np.where(measured, np.hypot(_CALM_WANDER_RAD, _WANDER_PER_RAD * rate_radps), 1.0)
+        wander = (GRAVITY_MPS2 * np.maximum(wander_rad[1:], wander_rad[:-1])) ** 2
+        # The covariance of changes of force, in upper banded form: second differences of velocity, and wander.
+        self._bands = np.outer([1.0, -4.0, 6.0], np.full(len(wander), _VELOCITY_MPS**2))
+        self._bands[2] += wander
+
+    def _weighted(self, changes: Floats) -> Floats:
+        if len(changes) < 3:
+            return changes / self._bands[2, 0] if len(changes) else changes
+        return solveh_banded(self._bands, changes.reshape(len(changes), -1)).reshape(changes.shape)
+
+    def gravity(self) -> Floats:
+        """(K, 3) in each block."""
+        weighted = np.pad(self._weighted(np.diff(self._force, axis=0)), ((2, 2), (0, 0)))
+        return self._force - _VELOCITY_MPS**2 * np.diff(weighted, n=3, axis=0)
+
+    def bias_evidence(self, block_s: float) -> Evidence:
+        """Allows for a bias of the accelerometer, which also moves gravity as the phone turns."""
+        gravity = gaussian_filter1d(self._force, 2.0, axis=0, mode="nearest")
+        by_gyro = block_s * np.cross(self._attitudes, gravity[:, :, None], axis=1)
+        effects = np.concatenate([(by_gyro[1:] + by_gyro[:-1]) / 2, np.diff(self._attitudes, axis=0)], axis=2)
+        weighted = self._weighted(effects)
+        information = np.einsum("kia,kib->ab", weighted, effects)
+        pull = np.einsum("kia,ki->a", weighted, np.diff(self._force, axis=0))
+        shared = information[:3, 3:] @ np.linalg.inv(information[3:, 3:] + np.eye(3) / _ACC_BIAS_MPS2**2)
+        return Evidence(information[:3, :3] - shared @ information[3:, :3], pull[:3] - shared @ pull[3:])

@@ -1,0 +1,89 @@
+"""The gyro's constant bias, from all that a recording says about it.
+
+Most phones remove it themselves, and then any estimate only adds drift. Raw gyros are off by degrees a
+second. So the prior is a mixture of both kinds, and the evidence decides.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from retailopt.arrays import Bools, Floats
+from retailopt.odometry.resampling import block_means
+
+RAW_BIAS_RADPS = np.radians(2.0)
+# The spread of the bias, and its prior probability: a calibrated gyro, a stale calibration, a raw gyro.
+_KINDS = ((np.radians(0.03), 0.9), (np.radians(0.4), 0.05), (RAW_BIAS_RADPS, 0.05))
+
+_REST_GYRO_RADPS = np.radians(0.7)
+_REST_ACC_MPS2 = 0.12
+_REST_ERROR_RADPS = np.radians(0.1)
+
+_STRAIGHT_S = 4
+_STRAIGHT_RADPS = np.radians(1.2)
+_TURNING_RADPS = np.radians(15.0)
+_STRAIGHT_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A Gaussian likelihood of the bias b: log p = pull · b - b · information · b / 2, plus a constant."""
+
+    information: Floats
+    """(3, 3)"""
+    pull: Floats
+    """(3,)"""
+
+    def __add__(self, other: "Evidence") -> "Evidence":
+        return Evidence(self.information + other.information, self.pull + other.pull)
+
+    def after(self, removed_radps: Floats) -> "Evidence":
+        """The same evidence about the whole bias, if it was gathered with a part already removed."""
+        return Evidence(self.information, self.pull + self.information @ removed_radps)
+
+    def posterior(self, spread_radps: float) -> tuple[Floats, Floats, float]:
+        """Under a prior of this spread: the mean, the covariance and the log marginal likelihood."""
+        covariance = np.linalg.inv(self.information + np.eye(3) / spread_radps**2)
+        mean = covariance @ self.pull
+        return mean, covariance, (self.pull @ mean + np.linalg.slogdet(covariance / spread_radps**2)[1]) / 2
+
+
+def rest_evidence(gyro_radps: Floats, acc_mps2: Floats, rows: int, measured: Bools) -> Evidence:
+    """A phone that lies still reads its bias. `measured` has one entry for each block of `rows` rows."""
+
+    def spread(values: Floats) -> Floats:
+        return np.sqrt((block_means(values**2, rows) - block_means(values, rows) ** 2).clip(0).mean(axis=1))
+
+    means = block_means(gyro_radps, rows)
+    still = measured & (spread(gyro_radps) < _REST_GYRO_RADPS) & (spread(acc_mps2) < _REST_ACC_MPS2)
+    still &= np.linalg.norm(means, axis=1) < 3 * RAW_BIAS_RADPS
+    steady = still[1:] & still[:-1] & (np.linalg.norm(np.diff(means, axis=0), axis=1) < 3 * _REST_ERROR_RADPS)
+    if steady.sum() < 2:
+        return Evidence(np.zeros((3, 3)), np.zeros(3))
+    information = min(steady.sum(), 25) / _REST_ERROR_RADPS**2
+    return Evidence(information * np.eye(3), information * np.median(means[1:][steady], axis=0))
+
+
+def likeliest_bias(evidence: Evidence, turn_radps: Floats, up: Floats) -> Floats:
+    """(3,) the bias, given also that people stand or walk straight more often than they slowly circle.
+
+    `turn_radps` (K,) is the gyro's reading about the vertical in each second, and `up` (K, 3) the
+    vertical in the device's frame. This is all there is to go on for a phone that is held one way
+    throughout and has no compass.
+    """
+    turn_radps, up = block_means(turn_radps, _STRAIGHT_S), block_means(up, _STRAIGHT_S)
+    deviations = np.linspace(-4, 4, 161)
+    candidates, scores = [], []
+    for spread_radps, probability in _KINDS:
+        mean, covariance, score = evidence.posterior(spread_radps)
+        vertical = np.linalg.eigh(up.T @ up)[1][:, -1]
+        least_known = covariance @ vertical / np.sqrt(vertical @ covariance @ vertical)
+        biases = mean + deviations[:, None] * least_known
+        turns = turn_radps - biases @ up.T
+        straight = _STRAIGHT_SHARE / _STRAIGHT_RADPS / (1 + (turns / _STRAIGHT_RADPS) ** 2)
+        turning = (1 - _STRAIGHT_SHARE) / _TURNING_RADPS / (1 + (turns / _TURNING_RADPS) ** 2)
+        prior = -(deviations**2) / 2 - logsumexp(-(deviations**2) / 2)
+        candidates.append(biases)
+        scores.append(np.log(probability) + score + prior + np.log(straight + turning).sum(axis=1))
+    return softmax(np.concatenate(scores)) @ np.concatenate(candidates)

@@ -1,0 +1,55 @@
+"""From a recording's own clock to an even one."""
+
+import numpy as np
+
+from retailopt.arrays import Floats
+from retailopt.compiled import compiled
+
+
+def cell_means(time: Floats, values: Floats, count: int, rate_hz: float) -> Floats:
+    """(count, C) means of `values` (N, C), joined by straight lines, over one period around each tick.
+
+    Ticks start at `time[0]`. Averaging filters a faster recording, and keeps the integral of a rate of
+    turn exact however unevenly it was sampled.
+    """
+    return _cell_means(
+        np.asarray(time - time[0], dtype=np.float64) * rate_hz,
+        np.ascontiguousarray(values, dtype=np.float64),
+        count,
+    )
+
+
+@compiled
+def _cell_means(ticks: Floats, values: Floats, count: int) -> Floats:
+    means = np.empty((count, values.shape[1]))
+    sample = 0
+    for cell in range(count):
+        means[cell] = 0.0
+        start, covered = max(cell - 0.5, 0.0), 0.0
+        while sample < len(ticks) - 1:
+            end = min(cell + 0.5, ticks[sample + 1])
+            if end > start:
+                along = ((start + end) / 2 - ticks[sample]) / (ticks[sample + 1] - ticks[sample])
+                for column in range(values.shape[1]):
+                    before, after = values[sample, column], values[sample + 1, column]
+                    means[cell, column] += (end - start) * (before + along * (after - before))
+                covered += end - start
+                start = end
+            if ticks[sample + 1] > cell + 0.5:
+                break
+            sample += 1
+        for column in range(values.shape[1]):
+            means[cell, column] = means[cell, column] / covered if covered > 0 else values[-1, column]
+    return means
+
+
+def block_means(values: Floats, rows: int) -> Floats:
+    """The mean of each `rows` rows of (N, ...). The last block takes what is left over."""
+    starts = np.arange(0, max(1, len(values) - rows + 1), rows)
+    sizes = np.diff(starts, append=len(values))
+    return np.add.reduceat(values, starts, axis=0) / sizes.reshape(-1, *[1] * (values.ndim - 1))
+
+
+def interpolate(at: Floats, time: Floats, values: Floats) -> Floats:
+    """`np.interp` for each column of (N, C)."""
+    return np.column_stack([np.interp(at, time, column) for column in values.T])
