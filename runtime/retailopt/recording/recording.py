@@ -1,6 +1,6 @@
 """A phone recording, in the one convention that everything after the readers uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,3 +31,7 @@ class Recording:
         """The start and end time of each stretch without samples."""
         before = np.flatnonzero(np.diff(self.time) > GAP_S)
         return [(float(self.time[index]), float(self.time[index + 1])) for index in before]
+
+    def warned(self, warning: str) -> "Recording":
+        """A copy with one more warning, which is put after the recording's name."""
+        return replace(self, warnings=(*self.warnings, f"{self.source}: {warning}"))

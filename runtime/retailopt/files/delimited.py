@@ -1,0 +1,69 @@
+"""CSV and its relatives: the delimiter, the header and the rows."""
+
+import csv
+import io
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from retailopt.errors import InputError
+from retailopt.files.headers import HEADER_WITHIN_ROWS, Header, Schema, best_header
+from retailopt.files.input_file import HEAD_BYTES
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_ONE_COLUMN = "\x1f"
+_END = "\x1e"
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    header: Header
+    header_line: int
+    """The number of the header's last line, counted from 1."""
+
+
+def find_layout(text: str, schema: Schema) -> Layout:
+    """The delimiter under which the start of `text` has the best header."""
+    head = text[:HEAD_BYTES].split("\n", 3 * HEADER_WITHIN_ROWS)[: 3 * HEADER_WITHIN_ROWS]
+    layouts = []
+    for delimiter in (_ONE_COLUMN, *_DELIMITERS):
+        if delimiter == " " and (
+            len(schema.required) < 3 or any(not each.header.missing for each in layouts)
+        ):
+            break  # Spaces part only columns of numbers.
+        if delimiter != _ONE_COLUMN and not any(delimiter in line for line in head):
+            continue
+        reader = csv.reader((line + "\n" for line in head), delimiter=delimiter, skipinitialspace=True)
+        rows, lines = [], []
+        with suppress(csv.Error):
+            for row in reader:
+                if any(row):
+                    rows.append(row)
+                    lines.append(reader.line_num)
+        if delimiter == _ONE_COLUMN:
+            rows = [[""] if any(mark in row[0] for mark in ",;\t|") else row for row in rows]
+        header = best_header(rows, schema)
+        layouts.append(Layout(delimiter, header, lines[header.row] if lines else 0))
+    return max(layouts, key=lambda layout: layout.header.merit)
+
+
+def split_rows(text: str, delimiter: str, name: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
+    """The line number and cells of each row that is not blank."""
+    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
+    line = first_line
+    try:
+        for row in reader:
+            if row == [_END]:
+                return
+            if row and row[-1].endswith(f"\n{_END}"):
+                break
+            if any(map(str.strip, row)):
+                yield line, row
+            line = first_line + reader.line_num
+    except csv.Error:
+        pass
+    raise InputError(
+        f"{name}: line {line} has a quotation mark that is never closed, or a very long cell. "
+        "Correct it, or export the file again."
+    )

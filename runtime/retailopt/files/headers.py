@@ -1,0 +1,179 @@
+"""Finding a table's header row, and the columns wanted from it."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from retailopt.errors import InputError
+from retailopt.files.wording import listed, quoted
+from retailopt.limits import MAX_TABLE_COLUMNS
+
+HEADER_WITHIN_ROWS = 100
+METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+
+_UNIT_SPELLINGS = {
+    "s": "s sec secs second seconds",
+    "ms": "ms msec millis milliseconds",
+    "us": "us μs usec micros microseconds",
+    "ns": "ns nsec nanos nanoseconds",
+    "m": "m metres meters",
+    "cm": "cm",
+    "mm": "mm",
+    "ft": "ft feet",
+    "g": "g",
+    "mg": "mg",
+    "m/s2": "ms2 mps2 mss",
+    "rad/s": "rads radps radsec rads1",
+    "deg/s": "degs dps degps degsec degreess",
+}
+_UNITS = {spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spelling in spellings.split()}
+_BRACKETED = re.compile(r"([^(\[]+)[(\[](.*)[)\]]")
+
+
+def fold(text: str) -> str:
+    """Only the letters and digits, in lower case, so that `Shelf ID` and `shelf_id` are one name."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
+
+
+def unit_of(text: str) -> str | None:
+    """The usual spelling of a unit, such as `m/s2` for `m/s^2`, if it is one that we know."""
+    return _UNITS.get(fold(text.replace("°", "deg").replace("º", "deg")))
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The columns that a kind of table may have."""
+
+    what: str
+    """Such as "a receipt"."""
+    fields: Mapping[str, Sequence[str]]
+    """Each field's other header names, best first. Its own name is the best of all."""
+    required: Sequence[str]
+    """Fields that must be there. `a|b` is satisfied by either."""
+    flag_owner: str | None = None
+    """What comes before `--column`, `--encoding` and `--date-order` in a message. None if no flag applies."""
+    mappable: bool = True
+    """Whether `--column` is among those flags."""
+    chosen: Mapping[str, str] | None = None
+    """The header names that the user gave."""
+
+    def with_columns(self, columns: Mapping[str, str] | None, name: str) -> "Schema":
+        for field in columns or ():
+            if field not in self.fields:
+                raise InputError(
+                    f"{name}: {self.what} has no field {quoted(field)} to map a column to. "
+                    f"Use one of {', '.join(self.fields)}."
+                )
+        return replace(self, chosen=columns) if columns else self
+
+    def flag(self, usage: str) -> str:
+        """The end of a sentence that suggests a flag, if one applies."""
+        return "." if self.flag_owner is None else f", or use {self.flag_owner}{usage}."
+
+    @cached_property
+    def names(self) -> dict[str, tuple[str, int]]:
+        """The field and rank of each folded header name."""
+        chosen = self.chosen or {}
+        names = {
+            fold(name): (field, rank)
+            for field, others in self.fields.items()
+            if field not in chosen
+            for rank, name in enumerate((field, *others))
+        }
+        return names | {fold(name): (field, 0) for field, name in chosen.items()}
+
+    def match(self, title: str) -> tuple[str, int, str | None] | None:
+        """A header cell's field, rank and unit."""
+        title = unicodedata.normalize("NFKC", title[:200]).strip()
+        bracketed = _BRACKETED.fullmatch(title)
+        if bracketed and (unit := unit_of(bracketed[2])) and fold(bracketed[1]) in self.names:
+            return (*self.names[fold(bracketed[1])], unit)
+        if fold(title) in self.names:
+            return (*self.names[fold(title)], None)
+        if bracketed:
+            stem, unit = bracketed[1], None
+        else:
+            words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).replace("_", " ").split()
+            stem, unit = "".join(words[:-1]), unit_of("".join(words[-1:]))
+        if (bracketed or unit) and fold(stem) in self.names:
+            field, rank = self.names[fold(stem)]
+            return field, rank + (0 if unit else 1000), unit
+        return None
+
+
+@dataclass(frozen=True)
+class Header:
+    row: int
+    """Index among the rows searched."""
+    titles: Sequence[str]
+    columns: Mapping[str, int]
+    units: Mapping[str, str]
+    missing: Sequence[str]
+    repeated: Sequence[str]
+
+    @property
+    def merit(self) -> tuple[bool, int, int]:
+        return not self.missing, len(self.columns), 0 if self.columns else sum(map(bool, self.titles))
+
+
+def best_header(rows: Iterable[Sequence[str]], schema: Schema) -> Header:
+    """The row most like the header, even if it lacks columns. Titles and blank rows may be above it."""
+    best = _as_header(0, (), schema)
+    for index, row in zip(range(HEADER_WITHIN_ROWS), rows, strict=False):
+        if best.titles and sum(cell.strip(' "-')[:1].isdigit() for cell in row) > max(1, len(row) / 2):
+            if best.missing:
+                continue
+            break  # The data has begun.
+        header = _as_header(index, row[:MAX_TABLE_COLUMNS], schema)
+        if header.merit > best.merit:
+            best = header
+    return best
+
+
+def check_header(header: Header, schema: Schema, name: str) -> None:
+    titles = [title.strip() for title in header.titles if title.strip()]
+    if not titles:
+        raise InputError(f"{name}: the file is empty. Give {schema.what} with a header row and data.")
+    if header.missing:
+        # A row with long numbers is data and not a header. It may name a customer, so it is not quoted.
+        is_data = any(re.search(r"\d{3}|@", title) for title in titles) and not header.columns
+        found = "It seems to have no header row" if is_data else f"Its columns are {listed(titles, 12)}"
+        first = header.missing[0]
+        if first in (schema.chosen or {}):
+            wanted = quoted((schema.chosen or {})[first])
+            raise InputError(
+                f"{name}: there is no column {wanted} to use as {first}. {found}. Correct the name."
+            )
+        end = schema.flag(f"--column {first}=HEADER") if schema.mappable else "."
+        raise InputError(
+            f"{name}: {schema.what} needs the column{'s' * (len(header.missing) > 1)} "
+            f"{', '.join(header.missing)}. "
+            f"{found}. Name the columns in a header row{end}"
+        )
+    if header.repeated:
+        raise InputError(
+            f"{name}: two columns are called {quoted(header.repeated[0])}, which is ambiguous. "
+            "Rename or remove one."
+        )
+
+
+def _as_header(index: int, row: Sequence[str], schema: Schema) -> Header:
+    matches = sorted(
+        (match[1], column, match[0], match[2])
+        for column, title in enumerate(row)
+        if (match := schema.match(title))
+    )
+    columns: dict[str, int] = {}
+    ranks, units, repeated = {}, {}, []
+    for rank, column, field, unit in matches:
+        if field not in columns:
+            columns[field], ranks[field] = column, rank
+            if unit:
+                units[field] = unit
+        elif rank == ranks[field] and unit == units.get(field):
+            repeated.append(row[column].strip())
+    needs = [need.split("|") for need in (*(schema.chosen or ()), *schema.required)]
+    missing = dict.fromkeys(options[0] for options in needs if columns.keys().isdisjoint(options))
+    return Header(index, row, columns, units, list(missing), repeated)

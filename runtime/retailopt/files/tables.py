@@ -1,0 +1,182 @@
+"""The one table reader: CSV in any dialect and encoding, XLSX or JSON, recognised by content."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from retailopt.arrays import Floats
+from retailopt.errors import InputError
+from retailopt.files.archives import is_zip
+from retailopt.files.delimited import Layout, find_layout, split_rows
+from retailopt.files.headers import Header, Schema, check_header, fold
+from retailopt.files.input_file import InputFile, Source
+from retailopt.files.json_files import looks_like_json
+from retailopt.files.json_tables import read_json_rows
+from retailopt.files.numbers import NumberStyle
+from retailopt.files.sheets import read_sheet, too_many_rows
+from retailopt.files.text import decode, find_encoding
+from retailopt.files.times import DATE_ORDERS, AmbiguousDateError, NoClockError, parse_time
+from retailopt.files.wording import quoted
+from retailopt.files.writing import FORMULA_STARTS
+from retailopt.limits import MAX_TABLE_ROWS, MAX_TEXT_BYTES
+
+_INVISIBLE = re.compile(r"[\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The wanted columns, as trimmed text. Every other column is dropped on reading."""
+
+    name: str
+    schema: Schema
+    header: Header
+    cells: Mapping[str, list[str]]
+    lines: Sequence[int]
+    """Where each row is in the file."""
+    delimiter: str | None
+    """None unless the file is delimited text."""
+    warnings: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, field: str) -> bool:
+        return field in self.cells
+
+    def __getitem__(self, field: str) -> list[str]:
+        """A column, which is all blank if the table does not have it."""
+        return self.cells[field] if field in self.cells else [""] * len(self)
+
+    def place(self, row: int) -> str:
+        return f"{'line' if self.delimiter else 'row'} {self.lines[row]}"
+
+    def error(self, row: int, cause_and_fix: str) -> InputError:
+        return InputError(f"{self.name}: {self.place(row)}: {cause_and_fix}")
+
+    def numbers(self, field: str) -> Floats:
+        """(N,) with NaN for blanks."""
+        values = np.empty(len(self))
+        for row, cell in enumerate(self[field]):
+            try:
+                values[row] = self.number_style.parse(cell)
+            except ValueError as error:
+                raise self.error(row, f"in the column {field}, {error}") from None
+        return values
+
+    def time(self, row: int, text: str, date_order: str | None) -> datetime | None:
+        """`text`, from `row`, as a time. None if it is a date alone."""
+        if date_order is not None and date_order not in DATE_ORDERS:
+            raise InputError(
+                f"{self.name}: there is no date order {quoted(date_order)}. Use dmy, mdy or ymd."
+            )
+        try:
+            return parse_time(text, date_order)
+        except NoClockError:
+            return None
+        except AmbiguousDateError as error:
+            raise self.error(row, f"{error}{self.schema.flag('--date-order with dmy, mdy or ymd')}") from None
+        except ValueError as error:
+            raise self.error(row, str(error)) from None
+
+    @cached_property
+    def number_style(self) -> NumberStyle:
+        return NumberStyle((cell for cells in self.cells.values() for cell in cells[:2000]), self.delimiter)
+
+
+def read_table(
+    source: Source,
+    schema: Schema,
+    *,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    words: Collection[str] = (),
+) -> Table:
+    """Read the fields of `schema`.
+
+    `columns` maps fields to header names that the schema does not know. `words` are values expected in
+    the table, which settle a legacy code page.
+    """
+    file = InputFile.of(source)
+    file.check_size(MAX_TEXT_BYTES)
+    schema = schema.with_columns(columns, file.name)
+    if is_zip(file):
+        header, rows, warnings = read_sheet(file, schema)
+        return _table(file.name, schema, header, iter(rows), None, warnings)
+
+    data = file.read(MAX_TEXT_BYTES)
+    titles = [*(columns or {}).values(), *(name for names in schema.fields.values() for name in names)]
+    used = find_encoding(data, file.name, encoding, words=[*titles, *words])
+    text = decode(data, used, file.name)
+    warnings = []
+    if looks_like_json(text):
+        header, rows = read_json_rows(text, file.name, schema)
+        table = _table(file.name, schema, header, iter(rows), None, warnings)
+    else:
+        layout = find_layout(text, schema)
+        check_header(layout.header, schema, file.name)
+        table = _table(
+            file.name, schema, layout.header, _body(text, layout, file.name), layout.delimiter, warnings
+        )
+    return table if encoding or used.startswith("utf") else _with_code_page_warning(table, used, words)
+
+
+def _body(text: str, layout: Layout, name: str) -> Iterator[tuple[int, list[str]]]:
+    if text.count("\n") > MAX_TABLE_ROWS + layout.header_line:
+        raise too_many_rows(name)
+    body = "".join(text.split("\n", layout.header_line)[layout.header_line :])
+    titles = layout.header.titles
+    for line, row in split_rows(body, layout.delimiter, name, layout.header_line + 1):
+        if any(map(str.strip, row[len(titles) :])):
+            raise InputError(
+                f"{name}: line {line} has {len(row)} cells, and the header has {len(titles)}. "
+                f"Put quotation marks around values that hold {layout.delimiter!r}, or export the file again."
+            )
+        is_comment = row[0].startswith("# ") and not any(row[1:])
+        if not is_comment and row != titles:  # Joined files repeat their header.
+            yield line, row
+
+
+def _table(
+    name: str,
+    schema: Schema,
+    header: Header,
+    rows: Iterator[tuple[int, list[str]]],
+    delimiter: str | None,
+    warnings: list[str],
+) -> Table:
+    cells: dict[str, list[str]] = {field: [] for field in header.columns}
+    lines = []
+    for line, row in rows:
+        lines.append(line)
+        for field, column in header.columns.items():
+            cells[field].append(_trim(row[column]) if column < len(row) else "")
+    return Table(name, schema, header, cells, lines, delimiter, tuple(warnings))
+
+
+def _trim(cell: str) -> str:
+    """Without the wrapping that keeps a spreadsheet from changing or running a value."""
+    cell = (cell if cell.isascii() else _INVISIBLE.sub("", cell)).strip()
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1]
+    if cell.startswith("'") and (cell[1:].startswith(FORMULA_STARTS) or cell[1:].isdigit()):
+        return cell[1:]
+    return cell
+
+
+def _with_code_page_warning(table: Table, code_page: str, words: Collection[str]) -> Table:
+    """Say that the code page was a guess, if the guess matters and nothing confirms it."""
+    known = set(map(fold, words))
+    titles = (table.header.titles[column] for column in table.header.columns.values())
+    unusual = [cell for cells in table.cells.values() for cell in cells if not cell.isascii()]
+    if not unusual or not all(map(str.isascii, titles)) or any(fold(cell) in known for cell in unusual):
+        return table
+    warning = (
+        f"{table.name}: the file is not UTF-8, and was read as {code_page}, "
+        f"which gives {quoted(unusual[0])}. "
+        f"If that is wrong, save it as UTF-8{table.schema.flag('--encoding')}"
+    )
+    return replace(table, warnings=(*table.warnings, warning))

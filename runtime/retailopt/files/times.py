@@ -1,0 +1,170 @@
+"""Times as people and tills write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta, timezone
+
+from retailopt.files.wording import quoted
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+TIME_NAMES = (
+    *("timestamp", "unix time", "unix timestamp", "epoch", "epoch time", "date time", "time utc", "t", "ts"),
+    *("seconds elapsed", "elapsed", "elapsed time", "seconds", "zeit", "時刻", "時間"),
+)
+EARLIEST_WALL_CLOCK_S = 9e8
+"""1998. Smaller times count from something else, such as the start of the recording."""
+_LATEST_WALL_CLOCK_S = 4.2e9
+_EARLIEST_SHORT_YEAR = 15
+
+_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
+_COMPACT = re.compile(r"(20\d{6})(\d{6})")
+_DATE = re.compile(r"(?<![\d:])(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})(?![\d:])")
+_CLOCK = re.compile(
+    r"(?<![\d:])(?P<hour>\d{1,2}):(?P<minute>\d\d)(:(?P<second>\d\d)([.,](?P<fraction>\d+))?)?"
+    r" ?((?P<half>[ap])\.?m\.?)?"
+    r" ?(?P<utc>z|utc|gmt)? ?((?P<sign>[-+])(?P<hours>\d{1,2}):?(?P<minutes>\d\d)?)?$",
+    re.IGNORECASE,
+)
+_JAPANESE = str.maketrans({"年": "-", "月": "-", "日": " ", "時": ":", "分": ":", "秒": "", "−": "-"})
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_FIX = "Write it as 2026-03-02T09:05:00+01:00, or in Unix seconds."
+
+
+class AmbiguousDateError(ValueError):
+    """The day and the month could be either way round."""
+
+
+class NoClockError(ValueError):
+    """There is a date, but no time of day."""
+
+
+def wall_clock_unit(value: float) -> str | None:
+    """The unit in which `value` is a Unix time of this age, if there is one."""
+    for unit, seconds in SECONDS_PER_UNIT.items():
+        if EARLIEST_WALL_CLOCK_S <= value * seconds < _LATEST_WALL_CLOCK_S:
+            return unit
+    return None
+
+
+def unix_seconds(moment: datetime) -> float:
+    """A time without a zone counts as UTC, never as this machine's local time."""
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def parse_time(text: str, date_order: str | None = None) -> datetime:
+    """ISO 8601, Unix time in any unit, or a local spelling. Naive if the text has no zone.
+
+    Raises ValueError with a cause and a fix.
+    """
+    text = text.strip()
+    try:
+        moment = _parse(text, date_order)
+    except (AmbiguousDateError, NoClockError):
+        raise
+    except (ValueError, OverflowError, OSError):
+        raise ValueError(f"{quoted(text)} is not a date and time. {_FIX}") from None
+    if not 1969 <= moment.year <= 2200:
+        raise ValueError(f"{quoted(text)} is in the year {moment.year}. {_FIX}")
+    return moment
+
+
+def find_date_order(texts: Iterable[str]) -> str | None:
+    """The order of day and month, if the dates that can be read only one way all agree."""
+    orders = set()
+    for parts in {match.groups() for text in set(texts) if (match := _DATE.search(text))}:
+        if len(parts[0]) <= 2 and len(readings := _date_readings(*parts)) == 1:
+            orders.update(readings)
+    return orders.pop() if len(orders) == 1 else None
+
+
+def _parse(text: str, date_order: str | None) -> datetime:
+    if len(text) > 80:
+        raise ValueError
+    if text[4:5] == "-" and len(text) >= 16 and text[13] == ":":
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+    text = " ".join(unicodedata.normalize("NFKC", text).translate(_JAPANESE).split()).rstrip(":")
+    if compact := _COMPACT.fullmatch(text):
+        return datetime.fromisoformat("T".join(compact.groups()))
+    if _NUMBER.fullmatch(text):
+        return _from_number(text)
+    if re.match(r"\d{8}T\d{4}", text):
+        return datetime.fromisoformat(text)
+    clock = _CLOCK.search(text)
+    if clock is None:
+        with suppress(AmbiguousDateError):
+            _parse_date(text, date_order)
+        raise NoClockError(f"{quoted(text)} has no time of day. {_FIX}")
+    return datetime.combine(_parse_date(text[: clock.start()], date_order), _time_of_day(clock))
+
+
+def _from_number(text: str) -> datetime:
+    value = float(text.replace(",", "."))
+    unit = wall_clock_unit(value)
+    if unit and re.fullmatch(r"\d([.,]\d{0,7})?[eE]\+?\d+", text):
+        raise ValueError  # A spreadsheet rounded it to the nearest hour or so.
+    return datetime.fromtimestamp(0, UTC) + timedelta(seconds=value * SECONDS_PER_UNIT[unit or "s"])
+
+
+def _time_of_day(clock: re.Match[str]) -> time:
+    hour, zone = int(clock["hour"]), UTC if clock["utc"] else None
+    if clock["half"] and hour <= 12:
+        hour = hour % 12 + (12 if clock["half"].lower() == "p" else 0)
+    if clock["sign"]:
+        offset = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
+        zone = timezone(-offset if clock["sign"] == "-" else offset)
+    microsecond = int((clock["fraction"] or "")[:6].ljust(6, "0"))
+    return time(hour, int(clock["minute"]), int(clock["second"] or 0), microsecond, zone)
+
+
+def _parse_date(text: str, date_order: str | None) -> date:
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |(t|,| at)? ?$", "", text.lower())
+    if re.fullmatch(r"\d{8}", text):
+        return date.fromisoformat(text)
+    match = _DATE.fullmatch(text)
+    if match is None:
+        return _date_with_month_name(text)
+    readings = _date_readings(*match.groups(), date_order=date_order)
+    if len(set(readings.values())) > 1:
+        raise AmbiguousDateError(
+            f"the date {quoted(text)} is ambiguous: it may be "
+            + " or ".join(f"{day.day} {day:%B %Y}" for day in readings.values())
+            + ". Write dates as year-month-day"
+        )
+    if not readings:
+        raise ValueError
+    return next(iter(readings.values()))
+
+
+def _date_readings(
+    first: str, separator: str, second: str, third: str, date_order: str | None = None
+) -> dict[str, date]:
+    if len(first) > 2:
+        orders: tuple[str, ...] = ("ymd",)
+    elif date_order:
+        orders = (date_order,)
+    elif len(third) <= 2 and int(third) < _EARLIEST_SHORT_YEAR <= int(first):
+        orders = ("ymd",)
+    else:  # Where dates are written with dots, the day is first.
+        orders = ("dmy",) if separator == "." and int(second) <= 12 else ("dmy", "mdy")
+    readings = {}
+    for order in orders:
+        parts = dict(zip(order, map(int, (first, second, third)), strict=True))
+        with suppress(ValueError):
+            readings[order] = date(_full_year(parts["y"]), parts["m"], parts["d"])
+    return readings
+
+
+def _date_with_month_name(text: str) -> date:
+    (name,) = re.findall(r"[a-z]{3,}", text)
+    day, year = re.findall(r"\d+", text)
+    if len(day) == 4:
+        day, year = year, day
+    return date(_full_year(int(year)), _MONTHS.index(name[:3]) + 1, int(day))
+
+
+def _full_year(year: int) -> int:
+    return year + 2000 if year < 100 else year

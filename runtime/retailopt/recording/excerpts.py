@@ -1,0 +1,87 @@
+"""Short, evenly sampled stretches of a recording, so that checking one costs the same at any length."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from retailopt.arrays import Floats
+from retailopt.recording import quaternions
+from retailopt.recording.recording import GAP_S, Recording
+
+RATE_HZ = 50
+_LONGEST_S = 4
+_MOST = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpts:
+    """E excerpts of N samples at `RATE_HZ`. N is a whole number of seconds."""
+
+    acc: Floats
+    """(E, N, 3)"""
+    gyro: Floats
+    """(E, N, 3)"""
+    quat_wxyz: Floats | None
+    """(E, N, 4)"""
+
+    @staticmethod
+    def of(recording: Recording) -> "Excerpts":
+        time = recording.time
+        breaks = np.flatnonzero(np.diff(time) > GAP_S)
+        firsts, lasts = time[np.append(0, breaks + 1)], time[np.append(breaks, -1)]
+        seconds = int(np.clip((lasts - firsts).max(), 1, _LONGEST_S))
+        long_enough = lasts - firsts >= min(seconds, (lasts - firsts).max())
+        starts = np.concatenate(
+            [
+                first + seconds * np.arange(max((last - first) // seconds, 1))
+                for first, last in zip(firsts[long_enough], lasts[long_enough], strict=True)
+            ]
+        )
+        starts = starts[np.linspace(0, len(starts) - 1, min(len(starts), _MOST)).astype(int)]
+        wanted = starts[:, None] + np.arange(seconds * RATE_HZ) / RATE_HZ
+        after = np.searchsorted(time, wanted).clip(1, len(time) - 1)
+        share = ((wanted - time[after - 1]) / (time[after] - time[after - 1])).clip(0, 1)[..., None]
+
+        def resampled(values: Floats) -> Floats:
+            return values[after - 1] * (1 - share) + values[after] * share
+
+        quat = None
+        if recording.quat_wxyz is not None:
+            quat = resampled(quaternions.continuous(recording.quat_wxyz))
+            quat /= np.linalg.norm(quat, axis=-1, keepdims=True)
+        return Excerpts(resampled(recording.acc_mps2), resampled(recording.gyro_radps), quat)
+
+
+def second_means(values: Floats) -> Floats:
+    """(E, N, 3) to (E × seconds, 3)."""
+    return values.reshape(-1, RATE_HZ, 3).mean(axis=1)
+
+
+def has_gravity(acc: Floats) -> bool:
+    """Whether (E, N, 3) acceleration keeps a direction. Without gravity, it averages out over a second."""
+    steady = np.linalg.norm(second_means(acc), axis=1)
+    return bool(np.median(steady) > 0.6 * np.median(np.linalg.norm(acc, axis=-1)))
+
+
+def face_up_share(acc: Floats) -> float:
+    """From 1 if the screen faces the sky throughout, to -1 if it faces the floor."""
+    means = second_means(acc)
+    upness = means[:, 2] / np.maximum(np.linalg.norm(means, axis=1), 1e-9)
+    return float(np.mean(upness > 0.6) - np.mean(upness < -0.6))
+
+
+def gravity_wander_mps(acc_mps2: Floats, gyro_radps: Floats) -> float:
+    """How badly the gyro explains where gravity goes.
+
+    Acceleration is turned into a fixed frame with the gyro, and integrated. A steady trend is gravity and
+    the gyro's bias. What is left is the walk's own change in speed, and any gravity that leaked in.
+    """
+    turns = quaternions.from_rotation_vector((gyro_radps[:, 1:] + gyro_radps[:, :-1]) / (2 * RATE_HZ))
+    reach = 1
+    while reach < turns.shape[1]:  # A running product, in log N array steps.
+        turns[:, reach:] = quaternions.multiply(turns[:, :-reach], turns[:, reach:])
+        reach *= 2
+    velocity = np.cumsum(quaternions.rotate(turns, acc_mps2[:, 1:]), axis=1) / RATE_HZ
+    trend, _ = np.linalg.qr(np.vander(np.linspace(-1, 1, velocity.shape[1]), 3))
+    left = velocity - trend @ (trend.T @ velocity)
+    return float(np.sqrt((left**2).sum(axis=-1).mean(axis=1)).mean())

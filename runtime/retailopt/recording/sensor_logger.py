@@ -1,0 +1,195 @@
+"""Sensor Logger's streams, from any of its exports, as one recording."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from retailopt.arrays import Floats
+from retailopt.errors import InputError
+from retailopt.recording import quaternions
+from retailopt.recording.excerpts import Excerpts, face_up_share, has_gravity
+from retailopt.recording.physics import MOSTLY, check_physics
+from retailopt.recording.physics_orientation import gravity_sign
+from retailopt.recording.recording import GRAVITY_MPS2, Recording
+from retailopt.recording.streams import Stream, merge
+
+_XYZ = ("x", "y", "z")
+SENSORS = {
+    "totalacceleration": _XYZ,
+    "accelerometer": _XYZ,
+    "gravity": _XYZ,
+    "accelerometeruncalibrated": _XYZ,
+    "gyroscope": _XYZ,
+    "gyroscopeuncalibrated": _XYZ,
+    "orientation": ("qw", "qx", "qy", "qz"),
+}
+"""The sensors that are used, and their values."""
+_X_NORTH_TO_Y_NORTH = np.array([np.sqrt(0.5), 0, 0, np.sqrt(0.5)])
+_FIRST_VERSION_TO_STANDARDISE_ORIENTATION = (1, 51)
+
+Loader = Callable[[str], Stream | None]
+"""Gives one of `SENSORS`, or None if it was not recorded."""
+
+
+@dataclass(frozen=True)
+class Phone:
+    """What the export's metadata says. Blank where it says nothing."""
+
+    platform: str = ""
+    standardised: bool = False
+    app_version: tuple[int, ...] = ()
+
+    @staticmethod
+    def of(metadata: Mapping[str, object]) -> "Phone":
+        """`metadata` has its keys in lower case."""
+        platform, standardisation, version = (
+            str(metadata.get(key, "")).strip().lower()
+            for key in ("platform", "standardisation", "appversion")
+        )
+        numbers = tuple(map(int, re.findall(r"\d{1,6}", version)))
+        return Phone(
+            platform if platform in ("ios", "android") else "", standardisation in ("true", "1"), numbers
+        )
+
+    @property
+    def acc_sign(self) -> int | None:
+        if not self.platform:
+            return None
+        return -1 if self.platform == "ios" and not self.standardised else 1
+
+
+def sensor_name(sensor: str) -> str:
+    return "the " + re.sub(r"(\w+)(uncalibrated)", r"\2 \1", sensor).replace("total", "total ")
+
+
+def sensor_logger_recording(load: Loader, phone: Phone, source: str, warnings: list[str]) -> Recording:
+    """Streams are loaded only if they are needed, since a long export has many large ones."""
+    load = cache(load)
+    gyro, quat = _gyro(load), load("orientation")
+    if gyro is None:
+        raise InputError(
+            f"{source}: the gyroscope is missing or empty. Switch on Gyroscope in Sensor Logger, "
+            "and record again."
+        )
+    sign = phone.acc_sign
+    acc = _longest(_accelerations(load, sign, source), gyro.span_s)
+    if acc is None:
+        raise InputError(
+            f"{source}: it has no acceleration with gravity. "
+            "Switch on Accelerometer and Gravity in Sensor Logger, and record again."
+        )
+    recording = merge(acc, gyro, quat, source, warnings)
+
+    measured = gravity_sign(recording)
+    if sign is None:
+        sign, recording = (measured, recording) if measured else _sign_without_orientation(recording, load)
+    elif measured == -sign and _agrees_with_habit(recording, measured):
+        sign = measured
+        recording = recording.warned(
+            "the acceleration's sign is not what the metadata implies, which was corrected."
+        )
+    recording = check_physics(replace(recording, acc_mps2=sign * recording.acc_mps2), signs_known=True)
+
+    keeps_ios_heading = (
+        phone.platform == "ios" and () < phone.app_version < _FIRST_VERSION_TO_STANDARDISE_ORIENTATION
+    )
+    if recording.quat_wxyz is not None and (sign < 0 or keeps_ios_heading):
+        recording = replace(
+            recording, quat_wxyz=quaternions.multiply(_X_NORTH_TO_Y_NORTH, recording.quat_wxyz)
+        )
+    return recording
+
+
+def _gyro(load: Loader) -> Stream | None:
+    calibrated = load("gyroscope")
+    other = load("totalacceleration") or load("accelerometer") or load("accelerometeruncalibrated")
+    if (
+        calibrated is not None
+        and calibrated.values.any()
+        and (not other or calibrated.span_s > 0.9 * other.span_s)
+    ):
+        return calibrated
+    streams = [stream for stream in (calibrated, load("gyroscopeuncalibrated")) if stream is not None]
+    return max(streams, key=lambda stream: (stream.values.any(), round(stream.span_s)), default=None)
+
+
+def _accelerations(load: Loader, sign: int | None, source: str) -> Iterator[Stream]:
+    """Each way to get acceleration with gravity, in m/s² and with the phone's own sign, best first."""
+    if total := load("totalacceleration"):
+        yield total
+    linear = load("accelerometer")
+    if linear and _holds_gravity(linear):  # Another app's export under the same file names.
+        yield linear
+    if linear and (gravity := load("gravity")):
+        yield _sum(linear, gravity)
+    if raw := load("accelerometeruncalibrated"):
+        yield replace(raw, values=raw.values * (GRAVITY_MPS2 if _is_in_g(raw) else 1))
+    if linear and (quat := load("orientation")):
+        if sign is None:
+            raise _unknown_sign(source)
+        up = quaternions.rotate(quaternions.conjugate(quat.values), np.array([0, 0, sign * GRAVITY_MPS2]))
+        yield _sum(linear, Stream(quat.name, quat.time, up))
+
+
+def _longest(streams: Iterator[Stream], wanted_s: float) -> Stream | None:
+    """The first that lasts about `wanted_s`, or else the longest."""
+    seen = []
+    for stream in streams:
+        if stream.span_s > 0.9 * wanted_s and stream.values.any():
+            return stream
+        seen.append(stream)
+    return max(seen, key=lambda stream: stream.span_s, default=None)
+
+
+def _sum(linear: Stream, gravity: Stream) -> Stream:
+    covered = gravity.covers(linear.time)
+    name = gravity.name if gravity.span_s < 0.9 * linear.span_s else linear.name
+    return Stream(name, linear.time[covered], linear.values[covered] + gravity.at(linear.time[covered]))
+
+
+def _holds_gravity(stream: Stream) -> bool:
+    if len(stream.time) < 2 or np.median(np.linalg.norm(stream.values, axis=1)) < 0.8 * GRAVITY_MPS2:
+        return False
+    return has_gravity(Excerpts.of(Recording(stream.time, stream.values, stream.values)).acc)
+
+
+def _is_in_g(stream: Stream) -> bool:
+    return bool(np.median(np.linalg.norm(stream.values, axis=1)) < 3)
+
+
+def _agrees_with_habit(recording: Recording, sign: int) -> bool:
+    return sign * face_up_share(Excerpts.of(recording).acc) > -MOSTLY
+
+
+def _sign_without_orientation(recording: Recording, load: Loader) -> tuple[int, Recording]:
+    """The acceleration's sign when neither metadata nor an orientation tells it."""
+    if load("totalacceleration"):  # Only Android has it.
+        return 1, recording
+    if raw := load("accelerometeruncalibrated"):  # It is in g on just those iPhones that negate.
+        return (-1 if _is_in_g(raw) else 1), recording
+    face_up = face_up_share(Excerpts.of(recording).acc)
+    if abs(face_up) > 0.6:
+        sign, evidence = int(np.sign(face_up)), "so that the phone mostly faces up"
+    elif (linear := load("accelerometer")) and _is_single_precision(linear.values):
+        sign, evidence = 1, "from the precision of its numbers"
+    else:
+        raise _unknown_sign(recording.source)
+    platform = "Android's" if sign > 0 else "an iPhone's"
+    return sign, recording.warned(
+        f"it does not say which phone made it. {platform} signs were taken, {evidence}."
+    )
+
+
+def _is_single_precision(values: Floats) -> bool:
+    """Android's readings are 32-bit floats. An iPhone's are those times 9.80665."""
+    return bool(np.allclose(values, values.astype(np.float32), rtol=1e-12, atol=0))
+
+
+def _unknown_sign(source: str) -> InputError:
+    return InputError(
+        f"{source}: the acceleration's sign cannot be told, and an iPhone's is the opposite of Android's. "
+        "Include the export's Metadata.csv, or record with Gravity and Orientation switched on."
+    )

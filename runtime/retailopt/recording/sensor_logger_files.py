@@ -1,0 +1,94 @@
+"""Sensor Logger's exports: a CSV for each sensor, in a folder or a zip, or one JSON array."""
+
+import re
+from collections.abc import Mapping
+from pathlib import PurePosixPath
+
+from retailopt.errors import InputError
+from retailopt.files.headers import Schema, fold
+from retailopt.files.input_file import InputFile
+from retailopt.files.json_files import read_array_in_parts
+from retailopt.files.series import read_series
+from retailopt.files.tables import read_table
+from retailopt.files.text import read_head
+from retailopt.files.times import TIME_NAMES
+from retailopt.files.wording import listed
+from retailopt.limits import MAX_RECORDING_BYTES
+from retailopt.recording.recording import Recording
+from retailopt.recording.sensor_logger import SENSORS, Phone, sensor_logger_recording, sensor_name
+from retailopt.recording.sensor_logger_push import Samples
+from retailopt.recording.streams import Stream, to_seconds
+
+_SCHEMAS = {
+    sensor: Schema("a sensor's table", {"time": TIME_NAMES} | dict.fromkeys(axes, ()), ("time", *axes))
+    for sensor, axes in SENSORS.items()
+}
+_METADATA = Schema(
+    "Sensor Logger's metadata",
+    {"platform": (), "standardisation": ("standardization",), "appversion": ()},
+    required=("platform",),
+)
+
+
+def sensor_files(members: Mapping[str, InputFile], source: str) -> dict[str, InputFile]:
+    """The export's files by sensor. Their headers are all alike, so here only the name can tell."""
+    folders: dict[str, dict[str, InputFile]] = {}
+    for inner, file in members.items():
+        path = PurePosixPath(inner)
+        if (sensor := fold(path.stem)) in (*SENSORS, "metadata") and path.suffix.lower() in (
+            ".csv",
+            ".tsv",
+            ".txt",
+        ):
+            folders.setdefault(str(path.parent), {})[sensor] = file
+    folders = {folder: files for folder, files in folders.items() if files.keys() & SENSORS}
+    if len(folders) > 1 and "." not in folders:
+        raise InputError(
+            f"{source}: it holds {len(folders)} recordings: {listed(folders)}. Give one of them."
+        )
+    return folders.get(".") or next(iter(folders.values()), {})
+
+
+def read_sensor_logger_files(files: Mapping[str, InputFile], source: str) -> Recording:
+    warnings: list[str] = []
+
+    def load(sensor: str) -> Stream | None:
+        if sensor not in files or not read_head(files[sensor])[0].strip():
+            return None
+        series = read_series(files[sensor], _SCHEMAS[sensor])
+        warnings.extend(series.warnings)
+        time = to_seconds(series.values["time"], series.time_unit, series.name, warnings)
+        stream = Stream.tidy(sensor_name(sensor), time, series.stack(*SENSORS[sensor]), source, warnings)
+        return stream if len(stream.time) else None
+
+    return sensor_logger_recording(load, _phone(files.get("metadata"), warnings), source, warnings)
+
+
+def looks_like_sensor_logger_json(head: str) -> bool:
+    return re.match(r'\s*\[\s*\{[^{}]*"sensor"\s*:', head) is not None
+
+
+def read_sensor_logger_json(file: InputFile) -> Recording:
+    file.check_size(MAX_RECORDING_BYTES)
+    samples, phone = Samples(file.name), Phone()
+    for items in read_array_in_parts(file, samples.warnings):
+        for item in items:
+            sensor = str(item.get("sensor")).lower() if isinstance(item, dict) else ""
+            if sensor == "metadata":
+                phone = Phone.of({key.lower(): value for key, value in item.items()})
+            elif sensor in SENSORS:
+                samples.add(sensor, item.get("time", item.get("seconds_elapsed")), item)
+    return samples.recording(phone)
+
+
+def _phone(metadata: InputFile | None, warnings: list[str]) -> Phone:
+    if metadata is None or not metadata.size:
+        return Phone()
+    try:
+        table = read_table(metadata, _METADATA)
+    except InputError:
+        warnings.append(
+            f"{metadata.name}: it does not give the platform, so that was worked out from the samples."
+        )
+        return Phone()
+    return Phone.of({field: cells[0] for field, cells in table.cells.items() if cells})

@@ -1,0 +1,107 @@
+"""Product codes: one spelling for each product."""
+
+import re
+import unicodedata
+from collections.abc import Container, Iterator
+
+_GTIN_DIGITS = 14
+_SHORTEST_GTIN = 8
+_SCIENTIFIC = re.compile(r"([1-9])(?:[.,](\d+)[eE]\+?|[eE]\+)(\d{1,2})")
+_WHOLE_NUMBER = re.compile(r"(\d{8,})[.,]0+")
+
+
+def canonical_code(text: str) -> str:
+    """UPC-A, EAN-8, EAN-13 and GTIN-14 padded to fourteen digits. Any other code stays as it is."""
+    code = unicodedata.normalize("NFKC", text).strip()
+    if whole := _WHOLE_NUMBER.fullmatch(code):
+        code = whole[1]
+    elif (number := _SCIENTIFIC.fullmatch(code)) and len(number[2] or "") == int(number[3]):
+        code = number[1] + (number[2] or "")  # Every digit survived.
+    if _is_digits(code) and _SHORTEST_GTIN <= len(code) <= _GTIN_DIGITS:
+        return code.zfill(_GTIN_DIGITS)
+    return code
+
+
+def is_damaged(text: str) -> bool:
+    """Whether a spreadsheet rounded the code, as in `4.9E+12`."""
+    return _SCIENTIFIC.fullmatch(canonical_code(text)) is not None
+
+
+def damaged_codes_message(name: str, place: str, code: str, count: int) -> str:
+    others = f", like {count - 1:,} more" if count > 1 else ""
+    return (
+        f"{name}: {place}: the code {code!r} is damaged{others}: a spreadsheet rounded it to scientific "
+        "notation, and its digits are lost. Export the file again, with the column formatted as text."
+    )
+
+
+def find_code(text: str, known: Container[str]) -> str | None:
+    """The canonical code among `known` that `text` means. An exact match comes before a likely one."""
+    return next((code for code in _spellings(canonical_code(text)) if code in known), None)
+
+
+def _spellings(code: str) -> Iterator[str]:
+    yield code
+    code = re.sub(r"(?<=\d)[.,]0+$", "", code)
+    if not _is_digits(code):
+        yield from (code.upper(), code.lower(), canonical_code(re.sub(r"(?<=\d)[ -](?=\d)", "", code)))
+        return
+    # A spreadsheet may have eaten the leading zeros, on either side.
+    digits = code.lstrip("0")
+    yield from (digits.zfill(width) for width in range(len(digits), max(len(code), 20) + 1))
+    if len(digits) <= 8 and (expanded := _expand_upc_e(digits.zfill(8))):
+        yield expanded.zfill(_GTIN_DIGITS)
+    if 8 < len(digits) <= 12:
+        for short in _compress_upc_a(digits.zfill(12)):
+            yield from (short.zfill(_GTIN_DIGITS), short.lstrip("0"))
+
+
+def _expand_upc_e(code: str) -> str | None:
+    """The UPC-A that eight digits stand for, if their check digit says that they are a UPC-E."""
+    system, body, last, check = code[0], code[1:6], code[6], code[7]
+    if last in "012":
+        middle = body[:2] + last + "0000" + body[2:]
+    elif last in "34":
+        middle = body[: int(last)] + "00000" + body[int(last) :]
+    else:
+        middle = body + "0000" + last
+    upc_a = system + middle + check
+    weighted = 3 * sum(map(int, upc_a[0::2])) + sum(map(int, upc_a[1::2]))
+    return upc_a if system in "01" and weighted % 10 == 0 else None
+
+
+def _compress_upc_a(code: str) -> list[str]:
+    bodies = (
+        code[1:3] + code[8:11] + code[3],
+        code[1:4] + code[9:11] + "3",
+        code[1:5] + code[10] + "4",
+        code[1:6] + code[10],
+    )
+    return [short for body in bodies if _expand_upc_e(short := code[0] + body + code[11]) == code]
+
+
+def _is_digits(code: str) -> bool:
+    return code.isascii() and code.isdigit()
+
+
+SKU_NAMES = (
+    *("skus", "lineitem sku", "variant sku", "product sku", "item sku", "sku id", "sku code", "sku number"),
+    *("product code", "item code", "article code", "article number", "article no", "item number", "item no"),
+    *(
+        "product number",
+        "product id",
+        "item id",
+        "plu",
+        "artikelnummer",
+        "artikelnr",
+        "art nr",
+        "code article",
+    ),
+    *("商品コード", "商品番号", "品番"),
+)
+BARCODE_NAMES = (
+    *("barcodes", "gtin", "gtin14", "gtin13", "ean", "ean13", "ean code", "upc", "upca", "upc code", "jan"),
+    *("jan code", "variant barcode", "strichcode", "code barres", "JANコード", "バーコード"),
+)
+VAGUE_NAMES = ("code", "código", "article", "artikel", "product", "item", "products", "items")
+"""Used only if a table has neither of the above, as they may hold a description."""
