@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import retailopt  # noqa: F401  Turns ONNX Runtime's telemetry off before any library can load it.
+
 settings.register_profile(
     "quick",
     max_examples=40,

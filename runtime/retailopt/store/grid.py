@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
@@ -37,6 +38,8 @@ class Grid:
     cell_m: float
     free: Bools
     """(rows, columns) whether each cell's centre is walkable."""
+    on_wall: Bools
+    """(rows, columns) whether a wall runs through each cell. It shows walls thinner than a cell too."""
 
     @classmethod
     def over(cls, area: BaseGeometry, cell_m: float | None = None) -> "Grid":
@@ -45,7 +48,10 @@ class Grid:
         cell_m = cell_m or max(_FINEST_CELL_M, float(np.sqrt((x1 - x0) * (y1 - y0) / _MOST_CELLS)))
         origin = np.array([x0, y0]) - _MARGIN_CELLS * cell_m
         rows, columns = (int(span / cell_m) + 2 * _MARGIN_CELLS + 1 for span in (y1 - y0, x1 - x0))
-        return cls(origin, cell_m, rasterise(area, origin, cell_m, (rows, columns)))
+        outline = (shapely.get_coordinates(shapely.segmentize(area, 0.7 * cell_m)) - origin) / cell_m
+        on_wall = np.zeros((rows, columns), dtype=np.bool_)
+        on_wall[outline[:, 1].astype(np.int64), outline[:, 0].astype(np.int64)] = True
+        return cls(origin, cell_m, rasterise(area, origin, cell_m, (rows, columns)), on_wall)
 
     def cells_of(self, xy: Floats) -> tuple[Ints, Ints]:
         """The rows and columns of `xy` (..., 2), clipped to the grid."""
@@ -70,7 +76,8 @@ class Grid:
         """(rows, columns) distance to the nearest wall, to about half a cell; negative inside one."""
         rows, columns = self.free.shape
         depth = np.hypot(self._nearest[0] - np.arange(rows)[:, None], self._nearest[1] - np.arange(columns))
-        cells = np.where(self.free, ndimage.distance_transform_edt(self.free) - 0.5, 0.5 - depth)
+        room = ndimage.distance_transform_edt(self.free & ~self.on_wall).clip(0.25)
+        cells = np.where(self.free, room, 0.5 - depth)
         return (cells * self.cell_m).astype(np.float32)
 
     @cached_property

@@ -1,0 +1,151 @@
+"""Everything that says "probably here, at one of these times": items, fixes, the till and the door.
+
+A cue multiplies a path's likelihood by `missed + (1 - missed) × Σ_t when(t) × density(x_t) × free area`.
+The sum runs over every moment, so no item has to be assigned to a stop before the path is known.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from retailopt.arrays import Floats, Ints
+from retailopt.compiled import compiled
+from retailopt.store.anchors import Anchor, Place
+from retailopt.store.store import Store
+from retailopt.tracking.refined.footprints import Footprint, around, beside_shelf
+from retailopt.tracking.refined.gait import Gait
+from retailopt.tracking.refined.legs import Legs
+from retailopt.tracking.refined.settings import CueSettings
+from retailopt.tracking.steps import Steps
+
+_FIX_WRONG = 1e-4
+_TILL_WRONG = 0.01
+_TILL_CLOCK_S = 60.0
+_STARTS_ELSEWHERE = 0.1
+_ENDS_ELSEWHERE = 0.5
+_DOOR_DELAY_S = 45.0
+_EXIT_M = 2.0
+_WALKING_SPEED_MPS = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cue:
+    when: Floats
+    """(T,) sums to 1."""
+    footprints: tuple[Footprint, ...]
+    """One for each alternative place."""
+    missed: float
+    anchor: Anchor | None = None
+    """None for the hints that a visit begins and ends at a door."""
+    pivot_row: int | None = None
+    """Where a search can set out from, if the cue is timed well enough for that."""
+
+
+def cues_for(
+    anchors: Sequence[Anchor], store: Store, steps: Steps, gait: Gait, settings: CueSettings
+) -> list[Cue]:
+    walkable = store.walkable
+    picks = gait.pick_weights(settings)
+    paid = max((a.time for a in anchors if a.kind == "checkout" and a.time is not None), default=np.inf)
+    before_paying = picks * np.where(steps.time <= paid + _TILL_CLOCK_S, 1.0, 1e-3)
+    cues = []
+
+    def add(
+        when: Floats, footprints: list[Footprint], missed: float, anchor: Anchor | None, row: int | None
+    ) -> None:
+        if any(len(footprint.cells) for footprint in footprints):
+            cues.append(Cue(when / when.sum(), tuple(footprints), missed, anchor, row))
+
+    def footprints_of(places: Sequence[Place], blur_m: float) -> list[Footprint]:
+        return [around(walkable, place.geometry, blur_m) for place in places]
+
+    for anchor in anchors:
+        if anchor.kind == "item":
+            footprints = [
+                around(walkable, place.geometry, settings.point_m)
+                if place.id is None
+                else beside_shelf(walkable, place.geometry, settings.shelf_blur_m)
+                for place in anchor.places
+            ]
+            add(before_paying, footprints, settings.item_missed, anchor, None)
+        elif anchor.kind == "fix" and anchor.time is not None:
+            row = steps.index_at(anchor.time)
+            blur_m = np.hypot(
+                settings.fix_m, min(abs(steps.time[row] - anchor.time) * _WALKING_SPEED_MPS, 10)
+            )
+            add(np.eye(1, len(picks), row)[0], footprints_of(anchor.places, blur_m), _FIX_WRONG, anchor, row)
+        else:
+            when = _paying_weights(steps, gait, anchor.time)
+            row = int(np.searchsorted(np.cumsum(when), when.sum() / 2))
+            add(when, footprints_of(anchor.places, settings.till_m), _TILL_WRONG, anchor, row)
+
+    elapsed = steps.time - steps.time[0]
+    at_door = np.exp(-elapsed / _DOOR_DELAY_S) * (0.02 + np.abs(gait.moves))
+    at_door *= 0.3 / at_door.sum()
+    at_door[0] += 0.7
+    doors = [Place(door.geometry) for door in store.of_kind("entrance")]
+    add(at_door, footprints_of(doors, settings.entrance_m), _STARTS_ELSEWHERE, None, 0)
+    if not any(anchor.kind == "checkout" and anchor.places for anchor in anchors):
+        exits = doors + [Place(till.geometry) for till in store.of_kind("checkout")]
+        add(at_door[::-1], footprints_of(exits, _EXIT_M), _ENDS_ELSEWHERE, None, len(picks) - 1)
+    return cues
+
+
+def _paying_weights(steps: Steps, gait: Gait, paid: float | None) -> Floats:
+    """The shopper stands at the till, at about the till's time or else near the end of the recording."""
+    off_s = np.abs(steps.time - np.clip(np.inf if paid is None else paid, steps.time[0], steps.time[-1]))
+    nearness = np.exp(-off_s / 4) / 4 + 1 / _TILL_CLOCK_S / (1 + (off_s / (1.15 * _TILL_CLOCK_S)) ** 16)
+    return nearness * np.where(gait.standing | gait.unknown | (steps.time == steps.time[-1]), 1.0, 0.05)
+
+
+class CueMap(NamedTuple):
+    """The cues of a visit, for compiled loops: each cell heads a linked list of the cues that cover it."""
+
+    first: Ints
+    """(cells,) 0 ends a list."""
+    following: Ints
+    cue: Ints
+    gain: Floats
+    """Density × free area × (1 - missed)."""
+    when: Floats
+    """(nodes, cues)"""
+
+    @classmethod
+    def of(cls, cues: Sequence[Cue], legs: Legs, store: Store) -> "CueMap":
+        area = store.walkable.area.area
+        cells, owners, gains = [np.zeros(1, dtype=np.int64)], [np.zeros(1)], [np.zeros(1)]
+        when = np.zeros((len(legs.node_rows), len(cues)), dtype=np.float32)
+        for index, cue in enumerate(cues):
+            when[:, index] = legs.sum_into_nodes(cue.when)
+            for footprint in cue.footprints:
+                cells.append(footprint.cells)
+                owners.append(np.full(len(footprint.cells), index))
+                gains.append(footprint.density * area * (1 - cue.missed) / len(cue.footprints))
+        first = np.zeros(store.walkable.grid.free.size, dtype=np.int32)
+        following = _link(np.concatenate(cells), first)
+        owner, gain = np.concatenate(owners).astype(np.int32), np.concatenate(gains).astype(np.float32)
+        return cls(first, following, owner, gain, when)
+
+
+@compiled
+def _link(cells: Ints, first: Ints) -> Ints:
+    following = np.zeros(len(cells), dtype=np.int32)
+    for entry in range(1, len(cells)):
+        following[entry] = first[cells[entry]]
+        first[cells[entry]] = entry
+    return following
+
+
+@compiled
+def credit_at(cue_map: CueMap, cells: Ints) -> Floats:
+    """(nodes, cues) what each cue earns at each node, averaged over the cells (nodes, samples) given for it."""
+    credit = np.zeros(cue_map.when.shape)
+    for node in range(cells.shape[0]):
+        for cell in cells[node]:
+            entry = cue_map.first[cell]
+            while entry:
+                credit[node, cue_map.cue[entry]] += cue_map.gain[entry]
+                entry = cue_map.following[entry]
+    return credit * cue_map.when / cells.shape[1]

@@ -1,0 +1,58 @@
+"""What the measured steps say on their own: stops, turns, and when something may have been picked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from retailopt.arrays import Bools, Complexes, Floats
+from retailopt.track import RATE_HZ
+from retailopt.tracking.refined.settings import CueSettings
+from retailopt.tracking.steps import Steps
+
+_STANDING_SHARE = 0.3  # Of the cruising speed, so that a wrong scale does not matter.
+_SLOWEST_CRUISE_MPS = 0.4
+_FULL_STOP_S = 4.0
+_TURN_ROWS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Gait:
+    """One value for each row of the track."""
+
+    moves: Complexes
+    """The measured step that leads to each row, in metres."""
+    standing: Bools
+    slowness: Floats
+    """0 at cruising speed, 1 at rest."""
+    turn_rad: Floats
+    """Between the way that the shopper came and the way that they went on."""
+    unknown: Bools
+
+    @classmethod
+    def of(cls, steps: Steps) -> "Gait":
+        path = steps.xy @ np.array([1, 1j])
+        rows = np.arange(len(path))
+
+        def shifted(by: int) -> Complexes:
+            return path[(rows + by).clip(0, len(path) - 1)]
+
+        speed = np.abs(shifted(1) - shifted(-1)) * RATE_HZ / 2
+        walking = speed[speed > _SLOWEST_CRUISE_MPS * 0.6]
+        cruise = max(float(np.percentile(walking, 60)) if len(walking) else 0.0, _SLOWEST_CRUISE_MPS)
+        standing = (speed < _STANDING_SHARE * cruise) & ~steps.unknown
+        came, went = path - shifted(-_TURN_ROWS), shifted(_TURN_ROWS) - path
+        clear = (np.minimum(np.abs(came), np.abs(went)) / (0.3 * cruise)).clip(0, 1)
+        turn = np.abs(np.angle(went * came.conj())) * clear * ~standing
+        slowness = (1 - speed / cruise).clip(0, 1)
+        return cls(np.diff(path, prepend=path[0]), standing, slowness, turn, steps.unknown)
+
+    def pick_weights(self, settings: CueSettings) -> Floats:
+        """How likely each row is as the moment of a pick. Walking straight counts 1 a second."""
+        walking = 1 + settings.turn_weight * self.turn_rad.clip(0, 2) + settings.slow_weight * self.slowness
+        stop, _ = ndimage.label(self.standing)
+        stop_s = np.bincount(stop)[stop] / RATE_HZ
+        # A long stop is hardly likelier than a short one to be a pick, so its weight is spread thin.
+        share = np.minimum(stop_s / _FULL_STOP_S, (stop_s / _FULL_STOP_S) ** 0.25)
+        per_second = np.where(self.standing, 1 + settings.stop_weight * share / stop_s, walking)
+        return np.where(self.unknown, 1 + settings.stop_weight / 20, per_second) / RATE_HZ

@@ -1,0 +1,130 @@
+"""The visit cut into nodes, where hypotheses meet the map, and legs, over which their errors change."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from retailopt.arrays import Complexes, Floats, Ints
+from retailopt.track import RATE_HZ
+from retailopt.tracking.refined.gait import Gait
+from retailopt.tracking.refined.settings import MotionSettings
+
+_NODE_M = 0.55
+_NODE_S = 4.0
+_NODE_UNKNOWN_S = 0.5
+_NODES_PER_LEG = 4
+_OUTDOORS_S = 300.0  # How long a recording may run outside, at either end.
+_GAP_LOSES_HEADING = 0.25
+
+
+class Leg(NamedTuple):
+    """One leg as a pass meets it: about two metres, or a quarter of a minute of standing."""
+
+    nodes: Ints
+    offsets: Complexes
+    """Measured displacement of each node from where the leg is entered."""
+    shares: Floats
+    """How much of the leg's slip has happened by each node."""
+    exposures_m: Floats
+    """The length of path that each node answers for."""
+    length_m: float
+    seconds: float
+    """Negative in a backward pass."""
+    slip_m: float
+    heading_rad: float
+    log_scale: float
+    drift_radps: float
+    wander_kept: float
+    unknown_m: float
+    upset: float
+    heading_lost: float
+    may_be_outdoors: bool
+
+    @classmethod
+    def standing_at(cls, node: int, counts: bool) -> "Leg":
+        """The leg of no length with which travel begins. It meets the map only if it `counts`."""
+        nodes = np.full(int(counts), node, dtype=np.int64)
+        zeros = np.zeros(len(nodes))
+        return cls(
+            nodes, zeros + 0j, zeros, zeros + 1, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, True
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Legs:
+    path: Complexes
+    """(T,) the measured path."""
+    slip_variance: Floats
+    """(T,) cumulative."""
+    node_rows: Ints
+    joint_nodes: Ints
+    """Leg `k` runs from joint `k` to joint `k + 1`."""
+    forward: list[Leg]
+    backward: list[Leg]
+
+    @property
+    def joint_rows(self) -> Ints:
+        return self.node_rows[self.joint_nodes]
+
+    def sum_into_nodes(self, per_row: Floats) -> Floats:
+        """Give each row's value to its nearest node: (T,) to (nodes,)."""
+        borders = (self.node_rows[:-1] + self.node_rows[1:]) // 2 + 1
+        return np.add.reduceat(per_row, np.concatenate([[0], borders]))
+
+    @classmethod
+    def of(
+        cls, gait: Gait, sigma_mps: Floats | None, paid_row: int | None, settings: MotionSettings
+    ) -> "Legs":
+        moves = np.where(gait.standing, settings.standing_shrink, 1.0) * gait.moves
+        rows, step_s = len(moves), 1 / RATE_HZ
+        walked = np.abs(moves) * ~gait.standing
+        slip = settings.slip_per_metre**2 * np.abs(moves) + settings.slip_per_second**2 * step_s
+        if sigma_mps is not None:
+            slip = slip + (settings.slip_per_sigma * sigma_mps * ~gait.unknown) ** 2 * step_s
+        slip = slip + gait.unknown * (0.5 * settings.unknown_speed_mps) ** 2 * step_s
+        progress = np.cumsum(
+            np.abs(moves) / _NODE_M + step_s / np.where(gait.unknown, _NODE_UNKNOWN_S, _NODE_S)
+        )
+        node_rows = np.unique(np.r_[0, np.flatnonzero(np.diff(np.floor(progress))) + 1, rows - 1])
+        joints = np.unique(np.r_[np.arange(0, len(node_rows), _NODES_PER_LEG), len(node_rows) - 1])
+
+        path, slip_variance = np.cumsum(moves), np.cumsum(slip)
+        distance, unknown_s = np.cumsum(walked), np.cumsum(gait.unknown) * step_s
+        turned = np.cumsum(gait.turn_rad) / 3  # A turn shows in about three rows.
+        exposure = distance + 0.5 * unknown_s + 0.05 * step_s * np.arange(rows)
+        outdoors_rows = _OUTDOORS_S * RATE_HZ
+        leaves_from = rows - outdoors_rows if paid_row is None else paid_row - 60 * RATE_HZ
+
+        def leg(first: int, last: int) -> Leg:
+            nodes = np.arange(first, last + 1) if first < last else np.arange(first, last - 1, -1)
+            at = node_rows[nodes]
+            length, turn, blind = (
+                abs(total[at[-1]] - total[at[0]]) for total in (distance, turned, unknown_s)
+            )
+            seconds = (at[-1] - at[0]) * step_s
+            slipped = np.abs(slip_variance[at[1:]] - slip_variance[at[0]])
+            gap_edge = blind > 0 and not gait.unknown[at[-1] + (last > first and at[-1] + 1 < rows)]
+            return Leg(
+                nodes=nodes[1:].copy(),
+                offsets=path[at[1:]] - path[at[0]],
+                shares=slipped / slipped[-1],
+                exposures_m=np.abs(np.diff(exposure[at])),
+                length_m=float(length),
+                seconds=float(seconds),
+                slip_m=float(np.sqrt(slipped[-1])),
+                heading_rad=float(
+                    np.sqrt(settings.heading_walk**2 * abs(seconds) + settings.heading_per_turn**2 * turn)
+                ),
+                log_scale=float(settings.scale_walk * np.sqrt(length)),
+                drift_radps=float(settings.drift_walk * np.sqrt(abs(seconds))),
+                wander_kept=float(np.exp(-(length + 1.5 * blind + 0.1 * abs(seconds)) / settings.wander_m)),
+                unknown_m=float(blind * settings.unknown_speed_mps),
+                upset=float(settings.upset_per_metre * (length + 0.1 * abs(seconds))),
+                heading_lost=_GAP_LOSES_HEADING if gap_edge else 0.0,
+                may_be_outdoors=bool(at.min() < outdoors_rows or at.max() > leaves_from),
+            )
+
+        pairs = list(zip(joints[:-1], joints[1:], strict=True))
+        forward, backward = [leg(a, b) for a, b in pairs], [leg(b, a) for a, b in pairs]
+        return cls(path, slip_variance, node_rows, joints, forward, backward)

@@ -1,0 +1,62 @@
+"""When and where each anchor was visited, given the explanation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy import ndimage
+
+from retailopt.arrays import Floats
+from retailopt.store.anchors import Anchor, Place
+from retailopt.track import AnchorVisit
+from retailopt.tracking.refined.cues import Cue
+from retailopt.tracking.refined.scene import Scene
+
+_NEIGHBOURING_NODES = 5
+_ROWS_EITHER_SIDE = 4
+
+
+@dataclass(frozen=True)
+class Match:
+    row: int
+    place: Place
+
+
+def match_anchors(scene: Scene, path: Floats, credit: Floats) -> dict[int, Match]:
+    """The match of each anchor that was more likely visited than not, keyed by the anchor's `id()`."""
+    return {
+        id(cue.anchor): _match(scene, cue, cue.anchor, path, earned)
+        for cue, earned in zip(scene.cues, credit.T, strict=True)
+        if cue.anchor is not None and earned.sum() > cue.missed
+    }
+
+
+def _match(scene: Scene, cue: Cue, anchor: Anchor, path: Floats, earned: Floats) -> Match:
+    # The likeliest pass by the place, then the likeliest node of that pass.
+    passing = int(ndimage.uniform_filter1d(earned, _NEIGHBOURING_NODES, mode="constant").argmax())
+    first = max(passing - _NEIGHBOURING_NODES // 2, 0)
+    node_row = scene.legs.node_rows[first + earned[first : first + _NEIGHBOURING_NODES].argmax()]
+    rows = np.arange(max(node_row - _ROWS_EITHER_SIDE, 0), min(node_row + _ROWS_EITHER_SIDE + 1, len(path)))
+    row = int(rows[(cue.when[rows] / (1 + 0.1 * np.abs(rows - node_row))).argmax()])
+    if anchor.kind == "item" and scene.gait.standing[row]:
+        stops, _ = ndimage.label(scene.gait.standing)
+        row = int(np.flatnonzero(stops == stops[row]).mean())
+    here = shapely.Point(path[row])
+    return Match(row, min(anchor.places, key=lambda place: place.geometry.distance(here)))
+
+
+def anchor_visits(
+    anchors: Sequence[Anchor], matches: dict[int, Match], time: Floats, xy: Floats
+) -> tuple[AnchorVisit, ...]:
+    def visit(anchor: Anchor) -> AnchorVisit:
+        centres = tuple((place.geometry.centroid.x, place.geometry.centroid.y) for place in anchor.places)
+        match = matches.get(id(anchor))
+        if match is None:
+            return AnchorVisit(anchor.kind, anchor.name, candidates=centres)
+        x, y = xy[match.row].tolist()
+        return AnchorVisit(
+            anchor.kind, anchor.name, True, float(time[match.row]), (x, y), match.place.id, centres
+        )
+
+    return tuple(visit(anchor) for anchor in anchors)

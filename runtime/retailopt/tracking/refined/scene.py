@@ -1,0 +1,38 @@
+"""One visit, prepared for the search."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from retailopt.store.anchors import Anchor
+from retailopt.store.store import Store
+from retailopt.tracking.refined.cues import Cue, CueMap, cues_for
+from retailopt.tracking.refined.gait import Gait
+from retailopt.tracking.refined.legs import Legs
+from retailopt.tracking.refined.particles import Physics
+from retailopt.tracking.refined.settings import RefinedSettings
+from retailopt.tracking.refined.terrain import Terrain, terrain_of
+from retailopt.tracking.steps import Steps
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    store: Store
+    steps: Steps
+    gait: Gait
+    legs: Legs
+    cues: list[Cue]
+    cue_map: CueMap
+    terrain: Terrain
+    physics: Physics
+    settings: RefinedSettings
+
+    @classmethod
+    def of(cls, steps: Steps, anchors: Sequence[Anchor], store: Store, settings: RefinedSettings) -> "Scene":
+        gait = Gait.of(steps)
+        paid = [steps.index_at(a.time) for a in anchors if a.kind == "checkout" and a.time is not None]
+        legs = Legs.of(gait, steps.sigma_mps, max(paid, default=None), settings.motion)
+        cues = cues_for(anchors, store, steps, gait, settings.cues)
+        named = vars(settings.motion) | vars(settings.walls)
+        physics = Physics(*(float(named[name]) for name in Physics._fields))
+        cue_map = CueMap.of(cues, legs, store)
+        return cls(store, steps, gait, legs, cues, cue_map, terrain_of(store), physics, settings)

@@ -1,0 +1,103 @@
+"""What the refined method assumes. The defaults were tuned on `site1` and on simulated trips."""
+
+from dataclasses import dataclass, field, replace
+
+
+@dataclass(frozen=True)
+class MotionSettings:
+    """How odometry goes wrong. Random walks are given as their spread after one metre or second."""
+
+    compass_rad: float = 0.17
+    compass_wrong: float = 0.1
+    scale: float = 0.12
+    """Spread of the logarithm of the speed scale."""
+    scale_wrong: float = 0.25
+    """Chance that the scale is instead anywhere within a factor of `worst_scale`."""
+    worst_scale: float = 2.2
+    drift_radps: float = 0.0015
+    drift_walk: float = 0.00006
+    heading_walk: float = 0.004
+    heading_per_turn: float = 0.012
+    scale_walk: float = 0.005
+    wander_along: float = 0.07
+    """Error that lasts for about `wander_m` and then fades, as a share of the step."""
+    wander_across: float = 0.04
+    wander_m: float = 8.0
+    slip_per_metre: float = 0.05
+    slip_per_second: float = 0.03
+    slip_per_sigma: float = 0.5
+    """Weight of the velocity model's own uncertainty."""
+    volatility: float = 1.8
+    """A visit's noise is this many times smaller or larger than the above, or equal; the search finds out."""
+    upset_per_metre: float = 0.001
+    """Rate of sudden changes of heading, scale or position."""
+    unknown_speed_mps: float = 0.6
+    standing_shrink: float = 0.6
+    """How much of the motion measured while standing is real."""
+
+
+@dataclass(frozen=True)
+class WallSettings:
+    """Negative log-likelihoods, per metre walked unless they say otherwise."""
+
+    comfort_m: float = 0.45
+    brushing: float = 1.0
+    """At a wall, fading to nothing at `comfort_m`."""
+    per_depth: float = 6.0
+    """Added for each metre of depth inside an obstacle."""
+    crossing: float = 5.0
+    """Once, for each thin wall."""
+    outdoors: float = 0.25
+    stride_reward: float = 0.05
+    """Offsets the ease with which a shrunken path avoids walls."""
+
+
+@dataclass(frozen=True)
+class CueSettings:
+    """How far receipts, anchors and entrances are believed."""
+
+    item_missed: float = 0.1
+    """Chance that an item was picked by someone else, or somewhere else."""
+    point_m: float = 0.7
+    fix_m: float = 0.6
+    till_m: float = 0.5
+    entrance_m: float = 0.8
+    shelf_blur_m: float = 0.2
+    stop_weight: float = 60.0
+    """A stop is as likely a time to pick something as this many seconds of walking straight."""
+    turn_weight: float = 6.0
+    slow_weight: float = 3.0
+    patience: float = 0.5
+    """How much an item that is still to come counts for, during the search."""
+
+
+@dataclass(frozen=True)
+class RefinedSettings:
+    motion: MotionSettings = field(default_factory=MotionSettings)
+    walls: WallSettings = field(default_factory=WallSettings)
+    cues: CueSettings = field(default_factory=CueSettings)
+    particles: int = 600
+    """Particles for a hypothesis that holds all the probability; one with share p gets √p of this."""
+    smoothing_particles: int = 1000
+    search_rounds: int = 3
+    """Each round after the first is larger, and runs only while the passes disagree."""
+    both_ends: bool = True
+    keep_hypotheses: bool = True
+    smooth: bool = True
+    network_steps: int = 30
+    project: bool = True
+
+
+_DEFAULT = RefinedSettings()
+
+ABLATIONS: dict[str, RefinedSettings] = {
+    "no walls in the search": replace(
+        _DEFAULT, walls=WallSettings(brushing=0, per_depth=0, crossing=0, outdoors=0, stride_reward=0)
+    ),
+    "no stops or turns": replace(_DEFAULT, cues=CueSettings(stop_weight=0, turn_weight=0, slow_weight=0)),
+    "one search pass": replace(_DEFAULT, both_ends=False, search_rounds=1),
+    "no weak hypotheses kept": replace(_DEFAULT, keep_hypotheses=False),
+    "no smoothing": replace(_DEFAULT, smooth=False),
+    "no transformation network": replace(_DEFAULT, network_steps=0),
+    "snapping for Viterbi": replace(_DEFAULT, project=False),
+}

@@ -1,0 +1,162 @@
+"""One pass of a particle filter over the whole visit, in either direction."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from retailopt.arrays import Complexes, Floats, Ints
+from retailopt.tracking.refined import particles as state
+from retailopt.tracking.refined.ancestry import MOMENTS, Ancestry
+from retailopt.tracking.refined.explanation import Explanation
+from retailopt.tracking.refined.legs import Leg
+from retailopt.tracking.refined.scene import Scene
+from retailopt.tracking.refined.seeds import Seeds
+
+MOST_PARTICLES = 250_000
+_MOST_PER_HYPOTHESIS = 40
+_PRUNE_EVERY = 64
+_LAG_LEGS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """What an earlier pass found, for a pass that only has to sharpen it."""
+
+    positions: Complexes
+    """(joints,)"""
+    radii_m: Floats
+    """(joints,) particles are free within this distance of the positions."""
+    credit: Floats
+    """(nodes, cues) what each cue is expected to earn at each node."""
+
+
+@cache
+def _noise_tables() -> tuple[Floats, Floats]:
+    """Normal and uniform numbers. Reading them from a random place is much cheaper than drawing them."""
+    rng = np.random.default_rng(0)
+    normals = rng.standard_normal((state.NORMALS_PER_PARTICLE + 1) * MOST_PARTICLES, dtype=np.float32)
+    return normals, rng.random(2 * MOST_PARTICLES, dtype=np.float32)
+
+
+def sweep(
+    scene: Scene, seeds: Seeds, per_hypothesis: int, rng: np.random.Generator, guide: Guide | None = None
+) -> Explanation:
+    """Follow `seeds` to the further end of the visit, and then from their joint to the nearer end."""
+    cloud = _Cloud(scene, seeds, per_hypothesis, rng, guide)
+    last = len(scene.legs.joint_nodes) - 1
+    far_end, near_end = (0, last) if seeds.joint > last / 2 else (last, 0)
+    far = cloud.travel(seeds.joint, far_end)
+    near_weights = cloud.weights
+    sides = [(far_end, far)]
+    if near_end != seeds.joint:
+        cloud.return_to(seeds)
+        near = cloud.travel(seeds.joint, near_end)
+        near.finish(cloud.weights)
+        near_weights = np.bincount(cloud.origins, cloud.weights, len(near_weights))
+        sides.append((near_end, near))
+    far.finish(near_weights)
+
+    moments, factors = np.empty((last + 1, MOMENTS)), np.empty(last, dtype=np.complex128)
+    for end, side in sides:
+        joints = _joints_between(seeds.joint, end)
+        moments[joints] = side.moments
+        factors[np.minimum(joints[:-1], joints[1:])] = side.moments[1:, 2] + 1j * side.moments[1:, 3]
+    return Explanation(moments[:, 0] + 1j * moments[:, 1], moments[:, 4], factors, cloud.log_evidence)
+
+
+def _joints_between(first: int, last: int) -> Ints:
+    return np.arange(first, last + 1) if first <= last else np.arange(first, last - 1, -1)
+
+
+class _Side:
+    """The moments along one direction of travel."""
+
+    def __init__(self, generations: int) -> None:
+        self.ancestry = Ancestry()
+        self.moments = np.empty((generations, MOMENTS))
+        self._settled = 0
+
+    def settle_old(self, weights: Floats) -> None:
+        """Fix the moments of older generations while they still have many descendants."""
+        if len(self.ancestry) - self._settled >= 1.5 * _LAG_LEGS:
+            self.finish(weights)
+            self._settled = len(self.ancestry) - _LAG_LEGS
+
+    def finish(self, weights: Floats) -> None:
+        self.moments[self._settled : len(self.ancestry)] = self.ancestry.moments(weights, self._settled)
+
+
+class _Cloud:
+    """The living particles of a pass."""
+
+    def __init__(
+        self, scene: Scene, seeds: Seeds, per_hypothesis: int, rng: np.random.Generator, guide: Guide | None
+    ) -> None:
+        self._scene, self._per_hypothesis, self._rng, self._guide = scene, per_hypothesis, rng, guide
+        self._particles, self._log_weights = seeds.particles, seeds.log_weights
+        self.origins: Ints = np.arange(len(seeds.particles))
+        """For each particle, its ancestor where the present direction of travel began."""
+        self.weights: Floats = np.empty(0)
+        self.log_evidence = 0.0
+
+        self._missed = np.array([cue.missed for cue in scene.cues])
+        self._when = scene.cue_map.when.copy()
+        patience = [scene.settings.cues.patience if cue.pivot_row is None else 1.0 for cue in scene.cues]
+        # A cue whose time has not come yet counts for what it is expected to earn.
+        self._expected = guide.credit.copy() if guide else self._when * (1 - self._missed) * patience
+        if seeds.used_cue is not None:
+            self._when[:, seeds.used_cue] = self._expected[:, seeds.used_cue] = 0
+            self._missed[seeds.used_cue] = 1
+        self._to_come = self._expected.sum(axis=0)
+
+    def travel(self, first: int, last: int) -> _Side:
+        legs, joints = self._scene.legs, _joints_between(first, last)
+        side = _Side(len(joints))
+        start = Leg.standing_at(legs.joint_nodes[first], counts=not len(self.weights))
+        self._advance(start, first, np.arange(len(self._particles), dtype=np.int32), side)
+        for joint in joints[1:]:
+            leg = legs.forward[joint - 1] if last > first else legs.backward[joint]
+            self._advance(leg, joint, self._resample(leg), side)
+            if self._guide:
+                side.settle_old(self.weights)
+            if len(side.ancestry) % _PRUNE_EVERY == 0:
+                side.ancestry.prune()
+        return side
+
+    def return_to(self, seeds: Seeds) -> None:
+        """Put each particle back where its ancestor set out, keeping its weight and its credit."""
+        self._particles[:, : state.POTENTIAL] = seeds.particles[self.origins, : state.POTENTIAL]
+        self._log_weights = np.log(self.weights + 1e-300)
+        self.origins = np.arange(len(self._particles))
+
+    def _resample(self, leg: Leg) -> Ints:
+        per_hypothesis = self._per_hypothesis * (3 if leg.heading_lost else 1)
+        most = min(_MOST_PER_HYPOTHESIS * per_hypothesis, MOST_PARTICLES)
+        by_hypothesis = self._scene.settings.keep_hypotheses
+        parents, self._log_weights = state.resample(
+            self._particles, self.weights, float(per_hypothesis), most, by_hypothesis, self._rng.random()
+        )
+        self.origins = self.origins[parents]
+        return parents
+
+    def _advance(self, leg: Leg, joint: int, parents: Ints, side: _Side) -> None:
+        scene, count = self._scene, len(parents)
+        self._to_come = self._to_come - self._expected[leg.nodes].sum(axis=0)
+        baseline = self._missed + self._to_come.clip(0)
+        normals, uniforms = (table[int(self._rng.random() * MOST_PARTICLES) :] for table in _noise_tables())
+        after = np.empty((count, self._particles.shape[1]), dtype=np.float32)
+        trail = np.empty((count, 4), dtype=np.float32)
+        log_weights = self._log_weights.copy()
+        state.advance(
+            self._particles, parents, after, log_weights, trail, leg, scene.physics, scene.terrain,
+            scene.store.walkable.walls, scene.cue_map, self._when, baseline, normals, uniforms,
+        )  # fmt: skip
+        if self._guide:
+            state.tether(trail, log_weights, self._guide.positions[joint], self._guide.radii_m[joint])
+        best = log_weights.max()
+        weights = np.exp((log_weights - best).astype(np.float32)).astype(np.float64)
+        total = weights.sum()
+        self._particles, self.weights = after, weights / total
+        self.log_evidence += best + np.log(total)
+        side.ancestry.add(trail, parents)

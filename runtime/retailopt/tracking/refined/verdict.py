@@ -1,0 +1,62 @@
+"""How sure a track is."""
+
+import numpy as np
+from scipy import ndimage
+
+from retailopt.arrays import Bools, Floats
+from retailopt.tracking.refined.explanation import Explanation
+from retailopt.tracking.refined.matching import Match
+from retailopt.tracking.refined.scene import Scene
+from retailopt.tracking.refined.search import Finding, confirmed
+
+_RADIUS_PER_SPREAD = 1.6
+_SMALLEST_RADIUS_M = 0.3
+_VAGUE_M = 5.0
+_VAGUE_SHARE = 0.2
+_CONFIRMED_SHARE = 0.8
+_MATCHED_SHARE = 0.5
+_FEWEST_ITEMS_TO_JUDGE = 4
+_FORCED_M = 1.0
+_FORCED_SHARE = 0.08
+_UNKNOWN_SHARE = 0.4
+
+
+def radii(scene: Scene, explanation: Explanation, moved_m: Floats) -> Floats:
+    """(T,) nine-in-ten radii, for a track that was moved by `moved_m` from the explanation's path."""
+    spread = ndimage.gaussian_filter1d(explanation.spread_m(scene.legs), 2.0)
+    return np.sqrt((_RADIUS_PER_SPREAD * spread) ** 2 + _SMALLEST_RADIUS_M**2 + moved_m**2)
+
+
+def doubts(
+    scene: Scene,
+    finding: Finding,
+    matches: dict[int, Match],
+    radius_m: Floats,
+    moved_m: Floats,
+    inside: Bools,
+) -> tuple[str, ...]:
+    """The reasons to think that the track is lost; none if it is good."""
+    if not inside.any():
+        return ("The recording never seems to enter the store.",)
+    found = []
+    agreed = np.interp(np.arange(len(inside)), scene.legs.joint_rows, confirmed(finding.passes))[
+        inside
+    ].mean()
+    if len(finding.passes) > 1 and agreed < _CONFIRMED_SHARE:
+        found.append(f"Independent searches disagree about {1 - agreed:.0%} of the visit.")
+    if (vague := (radius_m[inside] > _VAGUE_M).mean()) > _VAGUE_SHARE:
+        found.append(f"For {vague:.0%} of the visit the position is not known to within {_VAGUE_M:g} m.")
+    if (forced := (moved_m[inside] > _FORCED_M).mean()) > _FORCED_SHARE:
+        found.append(f"For {forced:.0%} of the visit the measured path does not fit the plan.")
+    if (unknown := scene.steps.unknown[inside].mean()) > _UNKNOWN_SHARE:
+        found.append(f"The motion is unknown for {unknown:.0%} of the visit.")
+    anchors = [cue.anchor for cue in scene.cues if cue.anchor is not None]
+    items = [id(anchor) in matches for anchor in anchors if anchor.kind == "item"]
+    if len(items) >= _FEWEST_ITEMS_TO_JUDGE and np.mean(items) < _MATCHED_SHARE:
+        found.append(f"The track passes only {sum(items)} of the {len(items)} items.")
+    missed = {anchor.kind for anchor in anchors if id(anchor) not in matches}
+    if "checkout" in missed:
+        found.append("The track is not at the till when the receipt was paid.")
+    if "fix" in missed:
+        found.append("The track misses a timed anchor.")
+    return tuple(found)
