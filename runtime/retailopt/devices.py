@@ -1,0 +1,68 @@
+"""Which device torch computes on, and how many CPU threads every library may use."""
+
+import os
+import sys
+
+from retailopt.errors import DeviceError, InputError
+
+GPU_ADVICE = "Run `retailopt doctor --device cuda` for the details, or use --device cpu."
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def check_device_name(device: str) -> None:
+    if device not in ("auto", "cpu", "cuda"):
+        raise InputError(f"There is no device {device!r}. Use 'auto', 'cpu' or 'cuda'.")
+
+
+def resolve_device(device: str) -> str:
+    """`cpu` or `cuda`: where torch will run. `auto` takes CUDA if it works, and `cuda` insists on it."""
+    check_device_name(device)
+    if device == "cpu":
+        return "cpu"
+    problem = torch_cuda_problem()
+    if problem and device == "cuda":
+        raise DeviceError(f"CUDA was asked for, but {problem}. {GPU_ADVICE}")
+    return "cpu" if problem else "cuda"
+
+
+def torch_cuda_problem() -> str | None:
+    """Why torch cannot compute on a GPU here, or None if it can."""
+    import torch
+
+    if not torch.backends.cuda.is_built():
+        return f"torch {torch.__version__} is a CPU-only build"
+    if not torch.cuda.is_available():
+        return "torch finds no GPU with a working driver"
+    try:
+        # A GPU counts as available even when it is full, or too old for this build's kernels.
+        torch.ones(2, device="cuda").sum().item()
+    except RuntimeError as error:
+        return f"torch cannot compute on the GPU ({first_line(error)})"
+    return None
+
+
+def first_line(error: BaseException) -> str:
+    """The gist of a library's error, short enough to quote in a message."""
+    return (str(error).strip() or type(error).__name__).splitlines()[0][:300].rstrip(". ")
+
+
+def limit_threads(count: int) -> None:
+    """Cap torch, BLAS and every model loaded from now on, in this process and in those it starts."""
+    from threadpoolctl import threadpool_limits
+
+    count = max(1, count)
+    # Libraries not yet loaded read the variables. Those already loaded have to be told.
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(count)))
+    threadpool_limits(count)
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(count)
+
+
+def thread_count() -> int:
+    """The cap from `limit_threads` or OMP_NUM_THREADS, or else the cores this process may really use."""
+    cap = os.environ.get("OMP_NUM_THREADS", "")
+    if cap.isdecimal() and int(cap) > 0:
+        return int(cap)
+    from joblib import cpu_count  # Respects CPU affinity and a container's quota.
+
+    return int(cpu_count())
