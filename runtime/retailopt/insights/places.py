@@ -104,7 +104,7 @@ class Places:
 
     @cached_property
     def _fronts(self) -> tuple[KDTree, Ints]:
-        """Walkable points along each shelf's open sides, and their shelves. A gondola's bay faces one aisle."""
+        """Walkable points along each shelf's open sides, and their shelves. A bay faces one aisle."""
         grid = self.store.walkable.grid
         outlines = shapely.segmentize(self.shelves.geometries, _FRONT_SPACING_M)
         edge, shelf = shapely.get_coordinates(outlines, return_index=True)

@@ -2,7 +2,7 @@
 
 import struct
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ _CELL_STEP_S = 0.125
 
 @dataclass(slots=True)
 class VisitSummary:
-    """The last five fields are packed records, so that those of many visits can be joined and read at once."""
+    """The last five fields are packed records, so that many visits' can be joined and read at once."""
 
     unsure: bool
     cell_m: int
@@ -64,16 +64,14 @@ class VisitSummary:
     def from_bytes(cls, data: bytes) -> "VisitSummary":
         if data and data[0] > VERSION:
             raise InputError(
-                f"A visit summary has version {data[0]}, and this RetailOpt reads up to {VERSION}. Upgrade it."
+                f"A visit summary has version {data[0]}, and this reads up to {VERSION}. Upgrade RetailOpt."
             )
         if len(data) >= _HEADER.size:
-            _, *totals, zones, shelves, flows, route, cells = _HEADER.unpack_from(data)
-            a = _HEADER.size + zones
-            b = a + shelves
-            c = b + flows
-            d = c + route
-            if d + cells == len(data):
-                return cls(*totals, data[_HEADER.size : a], data[a:b], data[b:c], data[c:d], data[d:])  # type: ignore[call-arg, arg-type]
+            header = _HEADER.unpack_from(data)
+            a, b, c, d, e, end = accumulate(header[-5:], initial=_HEADER.size)
+            if end == len(data):
+                fields = (*header[1:-5], data[a:b], data[b:c], data[c:d], data[d:e], data[e:])
+                return cls(*fields)
         raise InputError("A visit summary is damaged. Restore the data folder from a backup.")
 
 

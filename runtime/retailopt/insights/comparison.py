@@ -1,0 +1,37 @@
+"""Two periods side by side, from their shown figures alone."""
+
+from retailopt.insights.figures import Comparison, Funnel, FunnelChange, Period, TrafficChange
+from retailopt.insights.rates import change
+
+
+def compare(baseline: Period, period: Period) -> Comparison:
+    before, after = _traffic(baseline), _traffic(period)
+    cells = [cell for cell in after if cell in before]
+    return Comparison(
+        baseline=baseline,
+        zones=[_funnel_change(*pair) for pair in zip(baseline.zones, period.zones, strict=True)],
+        shelves=[_funnel_change(*pair) for pair in zip(baseline.shelves, period.shelves, strict=True)],
+        traffic=TrafficChange(
+            x=[x for x, _ in cells],
+            y=[y for _, y in cells],
+            change=[round(after[cell] - before[cell], 4) for cell in cells],
+        ),
+    )
+
+
+def _traffic(period: Period) -> dict[tuple[float, float], float]:
+    cells = zip(period.heatmap.x, period.heatmap.y, period.heatmap.visits, strict=True)
+    return {(x, y): visits / period.visits for x, y, visits in cells}
+
+
+def _funnel_change(before: Funnel, after: Funnel) -> FunnelChange:
+    dwell_s = None
+    if before.mean_dwell_s is not None and after.mean_dwell_s is not None:
+        dwell_s = round(after.mean_dwell_s - before.mean_dwell_s, 1)
+    return FunnelChange(
+        name=after.name,
+        pass_rate=change(before.pass_rate, after.pass_rate),
+        stop_rate=change(before.stop_rate, after.stop_rate),
+        buy_rate=change(before.buy_rate, after.buy_rate),
+        mean_dwell_s=dwell_s,
+    )
