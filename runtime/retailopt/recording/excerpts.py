@@ -60,7 +60,9 @@ def second_means(values: Floats) -> Floats:
 def has_gravity(acc: Floats) -> bool:
     """Whether (E, N, 3) acceleration keeps a direction. Without gravity, it averages out over a second."""
     steady = np.linalg.norm(second_means(acc), axis=1)
-    return bool(np.median(steady) > 0.6 * np.median(np.linalg.norm(acc, axis=-1)))
+    return bool(
+        np.median(steady) > 0.6 * np.median(np.linalg.norm(acc, axis=-1).reshape(-1, RATE_HZ).mean(axis=1))
+    )
 
 
 def face_up_share(acc: Floats) -> float:

@@ -8,7 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from retailopt.errors import InputError
-from retailopt.recording.excerpts import Excerpts, face_up_share, gravity_wander_mps, has_gravity
+from retailopt.recording.excerpts import (
+    Excerpts,
+    face_up_share,
+    gravity_wander_mps,
+    has_gravity,
+    second_means,
+)
 from retailopt.recording.physics_orientation import check_orientation
 from retailopt.recording.recording import GRAVITY_MPS2, Recording
 
@@ -38,7 +44,7 @@ def check_physics(recording: Recording, *, signs_known: bool = False) -> Recordi
 
 def _check_acceleration_unit(recording: Recording) -> tuple[Recording, bool]:
     acc = Excerpts.of(recording).acc
-    size = float(np.median(np.linalg.norm(acc, axis=-1)))
+    size = float(np.median(np.linalg.norm(second_means(acc), axis=-1)))
     if not has_gravity(acc) or size < 0.5:
         raise InputError(
             f"{recording.source}: the acceleration has no gravity in it. Export total acceleration, "
@@ -95,7 +101,7 @@ def _without_impossible_samples(recording: Recording) -> Recording:
 def _check_signs_without_orientation(recording: Recording, was_in_g: bool) -> Recording:
     excerpts = Excerpts.of(recording)
     as_given = gravity_wander_mps(excerpts.acc, excerpts.gyro)
-    if as_given > 0.3 and as_given > 2 * gravity_wander_mps(excerpts.acc, -excerpts.gyro):
+    if as_given > 0.3 and as_given > 2.5 * gravity_wander_mps(excerpts.acc, -excerpts.gyro):
         raise InputError(
             f"{recording.source}: the gyroscope turns against the way gravity moves, "
             "so it has the wrong sign or "

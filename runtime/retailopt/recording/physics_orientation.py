@@ -12,10 +12,16 @@ from retailopt.recording.excerpts import RATE_HZ, Excerpts, face_up_share, secon
 from retailopt.recording.recording import Recording
 
 _LARGEST_TILT_DEG = 20.0
+_LARGEST_DRIFT_DEG = 45.0
+"""A swinging phone's own estimate of down can be nearly 30° out, with no fault of convention."""
 _TURN_SAMPLES = RATE_HZ // 5
 """Turns are taken over 0.2 s: from sample to sample, Android's orientation follows its gyro loosely."""
-_CLEAR_FIT = 0.4
-"""The largest share of the turning that a convincing explanation leaves unexplained."""
+_CLEAR_FIT, _LOOSE_FIT = 0.4, 0.75
+"""The most turning that an explanation may leave unexplained. Some real Android phones leave two thirds."""
+_ENOUGH_TURNS = 40
+"""With fewer, a loose fit may be chance."""
+_LEAST_TURN_RAD = 0.01
+"""Smaller turns are the gyro's bias and the compass's wander."""
 
 # How to get w, x, y, z from the file's four numbers: what was wrong, their order and their signs.
 _AS_GIVEN, _INVERSE = (1, 1, 1, 1), (1, -1, -1, -1)
@@ -53,7 +59,7 @@ class _Explanation:
     tilt_deg: float
     """How far from straight up it puts gravity."""
     misfit: float
-    """The share of the quaternion's turning that the gyro does not explain, at the best scale."""
+    """The share of the quaternion's turning that the gyro misses, at the best scale. 1 for no fit."""
     gyro_scale: float
 
     @property
@@ -87,7 +93,8 @@ def check_orientation(recording: Recording, signs_known: bool) -> Recording:
         if turned or documented.tilt_deg > _LARGEST_TILT_DEG:
             return _without_orientation(recording, "the orientation never changes")
         return recording
-    if documented.tilt_deg <= _LARGEST_TILT_DEG and not _is_beaten(documented, as_given):
+    fits_gyro = documented.misfit < _CLEAR_FIT and not _is_beaten(documented, as_given)
+    if fits_gyro and documented.tilt_deg <= _LARGEST_TILT_DEG:
         return _check_gyro_scale(recording, documented, signs_known)
 
     candidates = as_given + [
@@ -96,6 +103,8 @@ def check_orientation(recording: Recording, signs_known: bool) -> Recording:
     if signs_known:
         candidates = [each for each in candidates if each.acc_sign > 0 and each.gyro_axes == _SAME_AXES]
     best = _simplest_of_best(candidates)
+    if documented.tilt_deg <= _LARGEST_DRIFT_DEG and not _is_beaten(documented, as_given + best):
+        return _check_gyro_scale(recording, documented, signs_known)
     if len(best) == 1 and best[0].gyro_axes in (_SAME_AXES, _NEGATED_AXES):
         # A quaternion whose world has z down looks just like negated acceleration.
         if best[0].acc_sign > 0 or face_up_share(excerpts.acc) < 0.9:
@@ -127,12 +136,14 @@ def _explanations(excerpts: Excerpts, reading: int) -> list[_Explanation]:
     sensed = np.diff(angle[:, ::_TURN_SAMPLES], axis=1).reshape(-1, 3) / RATE_HZ
     turns = turns.reshape(-1, 3)
     # A compass jumps. Weighting by size keeps a few huge turns from deciding the fit.
-    sizes = np.linalg.norm(turns, axis=1)
+    sizes, sensed_sizes = np.linalg.norm(turns, axis=1), np.linalg.norm(sensed, axis=1)
     weights = 1 / np.maximum(sizes, max(float(np.quantile(sizes, 0.8)), 1e-9))[:, None]
     turns, sensed = turns * weights, sensed * weights
     shared = np.maximum(np.einsum("pij,ij->p", _GYRO_AXES, turns.T @ sensed), 0)
     scales = shared / max((sensed**2).sum(), 1e-12)
     misfits = 1 - scales * shared / max((turns**2).sum(), 1e-12)
+    too_still = min(np.quantile(sizes, 0.95), np.quantile(sensed_sizes, 0.95)) < _LEAST_TURN_RAD
+    misfits[too_still | (misfits > (_LOOSE_FIT if len(turns) >= _ENOUGH_TURNS else _CLEAR_FIT))] = 1.0
     return [
         _Explanation(reading, axes, sign, tilt_deg if sign > 0 else 180 - tilt_deg, misfit, scale)
         for axes, (misfit, scale) in enumerate(zip(misfits.tolist(), scales.tolist(), strict=True))
@@ -141,18 +152,20 @@ def _explanations(excerpts: Excerpts, reading: int) -> list[_Explanation]:
 
 
 def _is_beaten(explanation: _Explanation, others: list[_Explanation]) -> bool:
-    best = min(other.misfit for other in others)
-    return best < _CLEAR_FIT and explanation.misfit > 2 * best + 0.15
+    best = min((other.misfit for other in others), default=1.0)
+    return explanation.misfit > min(2 * best + 0.15, best + 0.24) and (
+        best < _CLEAR_FIT or explanation.gyro_scale < 0.15
+    )
 
 
 def _simplest_of_best(candidates: list[_Explanation]) -> list[_Explanation]:
-    upright = [each for each in candidates if each.tilt_deg <= _LARGEST_TILT_DEG and each.misfit < _CLEAR_FIT]
+    upright = [each for each in candidates if each.tilt_deg <= _LARGEST_TILT_DEG and each.misfit < 1]
     if not upright:
         return []
     least_misfit = min(each.misfit for each in upright)
     fitting = [each for each in upright if each.misfit <= 1.5 * least_misfit + 0.03]
     least_tilt = min(each.tilt_deg for each in fitting)
-    fitting = [each for each in fitting if each.tilt_deg <= 1.5 * least_tilt + 0.5]
+    fitting = [each for each in fitting if each.tilt_deg <= 1.5 * least_tilt + 2]
     fewest = min(len(each.faults) for each in fitting)
     return [each for each in fitting if len(each.faults) == fewest]
 

@@ -76,6 +76,10 @@ def in_si_units(series: Series, fields: tuple[str, ...]) -> Floats:
 
 
 def write_recording(recording: Recording, path: str | PathLike[str]) -> None:
+    write_atomically(path, recording_csv(recording))
+
+
+def recording_csv(recording: Recording) -> bytes:
     columns = [recording.time, recording.acc_mps2, recording.gyro_radps]
     header = ["time", *_ACC, *_GYRO]
     if recording.quat_wxyz is not None:
@@ -85,4 +89,4 @@ def write_recording(recording: Recording, path: str | PathLike[str]) -> None:
     np.savetxt(
         text, np.column_stack(columns), fmt="%.6f", delimiter=",", header=",".join(header), comments=""
     )
-    write_atomically(path, text.getvalue())
+    return text.getvalue()

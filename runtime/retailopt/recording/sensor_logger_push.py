@@ -44,7 +44,7 @@ class Samples:
 
 
 def recording_from_push(messages: Iterable[dict[str, Any]], source: str) -> Recording:
-    """One recording from its decoded messages. They do not name the platform, so physics settles the signs."""
+    """One recording from its decoded messages. They name no platform, so physics settles the signs."""
     samples = Samples(source)
     numbers, sessions = set(), set()
     for message in messages:
