@@ -9,13 +9,13 @@ import torch
 from retailopt.arrays import Floats
 from retailopt.devices import first_line
 from retailopt.odometry.bundle import Bundle, Manifest
-from retailopt.odometry.model import VelocityModel, run_session
+from retailopt.odometry.model import FEWEST_STRIDES, VelocityModel, run_session
 from retailopt.odometry.probe import PARITY_TOLERANCE, output_difference, probe_features
 from retailopt.odometry.sessions import cpu_session
 from retailopt_export.conversion import ExportError
 
 _BATCH_SIZES = (1, 3, 8)
-_OUTPUTS_PER_INPUT = (1, 37, 200)
+_OUTPUTS_PER_INPUT = (FEWEST_STRIDES, 37, 200)
 
 
 def check_parity(network: Any, bundle: Bundle) -> float:

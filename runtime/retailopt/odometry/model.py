@@ -17,6 +17,8 @@ from retailopt.odometry.sessions import cpu_session, cuda_session
 
 CHUNK_ROWS = 16_384
 """About how many rows go through the network at once. This, not the recording, sets its memory."""
+FEWEST_STRIDES = 8
+"""A whole-recording network never gets less. Tracing assumes that no length inside it falls below 2."""
 
 # ONNX Runtime has no exception type for this: its arena, CUDA, cuBLAS and cuDNN each have their own words.
 _OUT_OF_MEMORY = re.compile(
@@ -74,19 +76,19 @@ class VelocityModel:
         if features.ndim != 2 or features.shape[1] != len(CHANNELS) or not len(features):
             raise ValueError(f"Features must have the shape (N, {len(CHANNELS)}), not {features.shape}.")
         window, stride = self.manifest.window, self.manifest.stride
-        span = window or stride
+        span = min(window or stride, len(features))
+        centres = np.arange(0, len(features) - span + 1, stride) + (span - 1) / 2
         rows = np.asarray(features, dtype=np.float32)
-        missing = max(0, span - len(rows))
-        if missing:
-            rows = np.pad(rows, ((missing // 2, missing - missing // 2), (0, 0)), mode="symmetric")
-        pieces = self._windows(rows, span, chunk_rows) if window else self._chunks(rows, chunk_rows)
-        outputs = np.concatenate(list(pieces))
+        if (missing := (window or FEWEST_STRIDES * stride) - len(rows)) > 0:
+            rows = np.pad(rows, ((0, missing), (0, 0)), mode="symmetric")
+        pieces = self._windows(rows, window, chunk_rows) if window else self._chunks(rows, chunk_rows)
+        outputs = np.concatenate(list(pieces))[: len(centres)]
         if np.isfinite(rows).all() and not np.isfinite(outputs).all():
             raise BundleError(
                 f"{self._file}: the model's output for this recording is not finite. "
                 "Check the recording's units, or use another bundle."
             )
-        return np.arange(len(outputs)) * stride + (span - missing - 1) / 2, outputs
+        return centres, outputs
 
     def _windows(self, rows: Floats, window: int, chunk_rows: int) -> Iterator[Floats]:
         windows = sliding_window_view(rows, window, axis=0)[:: self.manifest.stride]
@@ -97,7 +99,7 @@ class VelocityModel:
     def _chunks(self, rows: Floats, chunk_rows: int) -> Iterator[Floats]:
         """Each chunk has a margin of real context, cut off afterwards, so the joins leave no trace."""
         stride = self.manifest.stride
-        count, margin = len(rows) // stride, math.ceil(self.manifest.context / stride)
+        count, margin = len(rows) // stride, max(FEWEST_STRIDES, math.ceil(self.manifest.context / stride))
         step = max(1, chunk_rows // stride)
         for first in range(0, count, step):
             start, stop = max(0, first - margin), min(count, first + step + margin)
@@ -107,8 +109,9 @@ class VelocityModel:
     def _try_out(self, session: Any) -> None:
         """One small run, which proves the device and the manifest's shapes."""
         window, count = self.manifest.window, len(self.manifest.outputs)
-        expected = (1, count) if window else (1, count, 4)
-        shape = run_session(session, np.zeros((1, len(CHANNELS), window or 4 * self.manifest.stride))).shape
+        expected = (1, count) if window else (1, count, FEWEST_STRIDES)
+        rows = window or FEWEST_STRIDES * self.manifest.stride
+        shape = run_session(session, np.zeros((1, len(CHANNELS), rows))).shape
         if shape != expected:
             raise BundleError(
                 f"{self._file}: the model's output has the shape {shape}, but its manifest implies "

@@ -34,7 +34,7 @@ def probe_features(rows: int, rate_hz: float, seed: int = 0) -> Floats:
 
 def probe_outputs(predict: Callable[[Floats], Floats], manifest: Manifest) -> Floats:
     """(4, C): the middle outputs for a probe that fills the network's whole context."""
-    rows = (manifest.window or 2 * manifest.context) + 4 * manifest.stride
+    rows = (manifest.window or 2 * manifest.context) + 8 * manifest.stride
     outputs = predict(probe_features(rows, manifest.rate_hz))
     return outputs[len(outputs) // 2 - 2 :][:4]
 
