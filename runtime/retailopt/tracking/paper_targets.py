@@ -51,8 +51,9 @@ def usable_targets(targets: Sequence[Target]) -> tuple[list[Target], tuple[str, 
         if has_room and len(target.points) <= MOST_POINTS_PER_ANCHOR:
             kept.add(target)
     warning = (
-        f"{len(placed) - len(kept)} of {len(placed)} anchors did not steer the track: the paper's method takes "
-        f"{MOST_POINTS_PER_ANCHOR} possible positions for one anchor, and {MOST_UNTIMED_POINTS} untimed ones in all."
+        f"{len(placed) - len(kept)} of {len(placed)} anchors did not steer the track: "
+        f"the paper's method takes {MOST_POINTS_PER_ANCHOR} possible positions for one anchor, "
+        f"and {MOST_UNTIMED_POINTS} untimed ones in all."
     )
     return [target for target in placed if target in kept], (warning,) if len(kept) < len(placed) else ()
 

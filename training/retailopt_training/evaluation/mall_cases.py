@@ -70,7 +70,10 @@ def walk_anchors(
         items = [list(rng.permutation([*real, decoy])) for real, decoy in zip(items, decoys, strict=True)]
     return (
         *fixes,
-        *(Anchor("item", f"item-{i}", tuple(Place(Point(xy)) for xy in item)) for i, item in enumerate(items)),
+        *(
+            Anchor("item", f"item-{i}", tuple(Place(Point(xy)) for xy in item))
+            for i, item in enumerate(items)
+        ),
     )
 
 
@@ -81,6 +84,7 @@ def _decoys(walk_xy: Floats, surveyed_xy: Floats, count: int, rng: np.random.Gen
     if not len(pool):
         raise InputError(
             f"No other walk has a waypoint {nearest:g}–{farthest:g} m from the walk that starts at "
-            f"({walk_xy[0, 0]:.1f}, {walk_xy[0, 1]:.1f}), so it can have no decoys. Give the floor's other walks too."
+            f"({walk_xy[0, 0]:.1f}, {walk_xy[0, 1]:.1f}), so it can have no decoys. "
+            "Give the floor's other walks too."
         )
     return rng.choice(pool, count, replace=len(pool) < count)

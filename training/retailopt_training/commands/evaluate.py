@@ -1,0 +1,212 @@
+"""`retailopt evaluate`"""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from retailopt.cli import console
+from retailopt.cli.options import Device, DeviceOption, ModelOption, SeedOption, StoreOption
+from retailopt.errors import InputError
+from retailopt.version import __version__
+from retailopt_training.commands.evaluate_odometry import odometry
+from retailopt_training.evaluation.insight_command import insights
+
+if TYPE_CHECKING:
+    from retailopt_training.evaluation.case import Case
+    from retailopt_training.evaluation.methods import Tuning
+
+app = typer.Typer()
+
+_METHODS = (
+    "refined, paper, paper-literal, plain, inertial, tsp, cpd-nonrigid, cpd-constrained, cpd-bayesian; "
+    "or the groups baselines, ablation and all. May be repeated."
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    """The options that every benchmark takes."""
+
+    method: Annotated[list[str] | None, typer.Option(help=_METHODS, show_default="all")] = None
+    out: Annotated[Path, typer.Option(help="Tables and plots go in a folder of this one.")] = Path(
+        "evaluation"
+    )
+    limit: Annotated[int | None, typer.Option(min=1, help="Score this many visits, spread evenly.")] = None
+    plots: Annotated[int, typer.Option(min=0, max=120, help="Worst cases on each sheet of plots.")] = 12
+    jobs: Annotated[int, typer.Option(min=1, max=256, help="Processes to use.")] = 1
+    model: ModelOption = None
+    device: DeviceOption = Device.auto
+    seed: SeedOption = 0
+
+
+def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of `Run` in place of the command's first parameter."""
+    shared = inspect.signature(Run).parameters
+
+    @wraps(command)
+    def expanded(**options: Any) -> None:
+        command(Run(**{name: options.pop(name) for name in shared}), **options)
+
+    parameters = [*list(inspect.signature(command).parameters.values())[1:], *shared.values()]
+    vars(expanded)["__signature__"] = inspect.Signature(parameters)
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return expanded
+
+
+@app.callback(invoke_without_command=True)
+@_with_run_options
+def evaluate(
+    run: Run,
+    context: typer.Context,
+    data: Annotated[
+        Path | None, typer.Option(envvar="RETAILOPT_DATA", help="A folder with malls/ and supermarket/.")
+    ] = None,
+) -> None:
+    """Measure accuracy. With no command, run the mall and supermarket benchmarks on --data."""
+    if context.invoked_subcommand:
+        if run != Run():
+            raise InputError(
+                f"Options go after the benchmark's name: retailopt evaluate {context.invoked_subcommand} ..."
+            )
+        return
+    if data is None:
+        raise InputError(
+            "No data was given. Use --data DIR, or try `retailopt evaluate simulated`, which needs none."
+        )
+    for name in ("malls", "supermarket"):
+        if not (data / name).is_dir():
+            raise InputError(
+                f"{data}: there is no {name} folder in it. Add it, or name one benchmark (see --help)."
+            )
+    malls(run, data / "malls")
+    supermarket(run, data / "supermarket")
+
+
+def malls(
+    run: Run,
+    data: Annotated[Path, typer.Argument(help="A clone of the Indoor Location Competition 2.0 data.")],
+    site: Annotated[str, typer.Option(help="site2 to test, site1 to tune.")] = "site2",
+    condition: Annotated[
+        list[str] | None,
+        typer.Option(help="both-ends, no-compass, checkout-only or dirty-receipt.", show_default="all four"),
+    ] = None,
+) -> None:
+    """Real walks on real floor plans, scored at surveyed waypoints."""
+    from retailopt_training.evaluation.mall_cases import CONDITIONS, mall_cases
+
+    cases = mall_cases(data, site, list(dict.fromkeys(condition or CONDITIONS)))
+    _score(
+        run,
+        cases,
+        f"malls-{Path(site).name}",
+        f"Malls, {site}: real phones on real floor plans",
+        "walks",
+        data,
+    )
+
+
+def supermarket(
+    run: Run, data: Annotated[Path, typer.Argument(help="A folder with store/, visits/ and truth/.")]
+) -> None:
+    """Simulated trips on a real supermarket's plan."""
+    from retailopt_training.evaluation.folder_cases import folder_cases
+
+    cases = folder_cases(data / "visits", data / "store", data / "truth", "supermarket")
+    _score(run, cases, "supermarket", "Supermarket: simulated trips on a real plan", "trips", data)
+
+
+def simulated(
+    run: Run,
+    trips: Annotated[int, typer.Option(min=1, max=10_000, help="How many to simulate.")] = 22,
+    layout: Annotated[list[str] | None, typer.Option(help="A built-in store.", show_default="four")] = None,
+    errors: Annotated[
+        list[str] | None, typer.Option(help="A model of odometry error.", show_default="all")
+    ] = None,
+    awkward: Annotated[
+        bool,
+        typer.Option("--awkward", help="Mix in empty baskets, wrong till clocks, gaps and time outside."),
+    ] = False,
+) -> None:
+    """Simulated trips in the built-in stores. Needs no data."""
+    from retailopt_training.evaluation.simulated_cases import simulated_cases
+
+    cases = simulated_cases(trips, run.seed, layouts=layout, error_models=errors, awkward=awkward)
+    _score(
+        run,
+        cases,
+        "simulated-awkward" if awkward else "simulated",
+        "Simulated trips in built-in stores",
+        "trips",
+    )
+
+
+def visits(
+    run: Run,
+    folder: Annotated[Path, typer.Argument(metavar="VISITS", help="A folder of visits, or one visit.")],
+    store: StoreOption,
+    truth: Annotated[
+        Path | None,
+        typer.Option(
+            help="A folder of <visit>.csv, or one file: time,x,y.", show_default="each visit's truth.csv"
+        ),
+    ] = None,
+) -> None:
+    """Your own visits, against their true positions."""
+    from retailopt_training.evaluation.folder_cases import folder_cases
+
+    _score(
+        run, folder_cases(folder, store, truth, "visits"), "visits", f"Visits in {folder}", "trips", folder
+    )
+
+
+for _command in (malls, supermarket, simulated, visits):
+    app.command()(_with_run_options(_command))
+app.command("odometry")(odometry)
+app.command("insights")(insights)
+
+
+def _score(
+    run: Run, source: Iterable["Case"], name: str, title: str, tuning: "Tuning", data: Path | None = None
+) -> None:
+    from retailopt.devices import resolve_device
+    from retailopt.recording.recording import Recording
+    from retailopt_training.evaluation.case import spread_evenly
+    from retailopt_training.evaluation.methods import methods_named
+    from retailopt_training.evaluation.results import save_sheet, save_tables, summary_text
+    from retailopt_training.evaluation.runner import Runner
+    from retailopt_training.evaluation.scores import grouped
+
+    runner = Runner(methods_named(run.method or ["all"], tuning), run.model, str(run.device), run.seed)
+    device, model = resolve_device(run.device), runner.model
+    with console.status("Preparing the visits"):
+        cases = spread_evenly(list(source), run.limit)
+    if not cases:
+        raise InputError(f"{data}: it has no walk that is long enough to score. Give the whole data set.")
+    folder = run.out / name
+    folder.mkdir(parents=True, exist_ok=True)
+    if run.device == Device.auto:
+        console.note_devices({"velocity_model": model.device, "transformation_network": device})
+    console.warn_all(dict.fromkeys(warning for case in cases for warning in case.warnings))
+    with console.progress("Tracking", len(cases)) as advance:
+        scores = runner.run(cases, run.jobs, advance)
+    print(console.printable(summary_text(title, scores)), flush=True)
+    uses_model = any(isinstance(case.visit.motion, Recording) for case in cases)
+    settings = {
+        "seed": run.seed,
+        "device": device,
+        "model_version": model.version if uses_model else None,
+        "software": __version__,
+    }
+    save_tables(folder, title, scores, settings)
+    if run.plots:
+        groups = grouped(scores).values()
+        with console.progress("Drawing", len(groups)) as advance:
+            for group in groups:
+                save_sheet(folder, group, cases, run.plots)
+                advance()
+    console.note(f"Wrote {folder}")
