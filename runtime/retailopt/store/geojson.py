@@ -61,7 +61,7 @@ def parse_features(document: Any, source: Path | str) -> list[RawFeature]:
         name = id_text(properties.get("id")) or id_text(entry.get("id"))
         if not sound:
             raise InputError(
-                f"{source}: feature {number}{f' ({name!r})' if name else ''} has a damaged geometry. "
+                f"{source}: feature {number}{f' ({name!r:.60})' if name else ''} has a damaged geometry. "
                 "Give it a GeoJSON type and finite [x, y] coordinates, at least three to a ring."
             )
         if not geometry.is_empty:

@@ -14,10 +14,11 @@ from shapely.geometry.base import BaseGeometry
 
 from retailopt.errors import InputError
 from retailopt.files.json_files import read_json
+from retailopt.files.wording import counted, listed, quoted
 from retailopt.store.features import Feature, Kind
 from retailopt.store.geography import looks_like_degrees, to_metres
 from retailopt.store.geojson import RawFeature, parse_features
-from retailopt.store.names import counted, quoted, with_unique_ids
+from retailopt.store.names import with_unique_ids
 from retailopt.store.polygons import is_scribble, simple_parts, thicken, valid_area
 from retailopt.store.store import Store
 
@@ -46,7 +47,7 @@ def read_map(path: Path) -> Store:
     features, repaired = [], []
     for feature, kind, geometry in zip(raw, kinds, geometries, strict=True):
         label = feature.id or f"feature {feature.number}"
-        sound = _sound_geometry(kind, geometry, f"{path}: the {kind} {label!r}")
+        sound = _sound_geometry(kind, geometry, f"{path}: the {kind} {quoted(label)}")
         if sound is not geometry:
             repaired.append(label)
         if not sound.is_empty:
@@ -57,7 +58,7 @@ def read_map(path: Path) -> Store:
     if repaired:
         warnings.append(
             f"{path.name}: repaired {counted(len(repaired), 'shape')} that crossed itself, was a line "
-            f"or had no area: {quoted(repaired)}."
+            f"or had no area: {listed(repaired)}."
         )
     return Store(tuple(with_unique_ids(features)), **settings, warnings=tuple(warnings))
 
@@ -86,19 +87,21 @@ def read_settings(document: dict[str, Any], source: Path) -> dict[str, Any]:
     version = document.get("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(
-            f"{source}: its format_version is {version!r}, and this release reads version {FORMAT_VERSION}. "
-            "Upgrade RetailOpt."
+            f"{source}: its format_version is {version!r:.40}, "
+            f"and this release reads version {FORMAT_VERSION}. Upgrade RetailOpt."
         )
     settings: dict[str, Any] = {}
     if (north := document.get("north_deg")) is not None:
         if not _is_number(north, 720):
-            raise InputError(f"{source}: north_deg is {north!r}. Give degrees clockwise from +y, such as 90.")
+            raise InputError(
+                f"{source}: north_deg is {north!r:.40}. Give degrees clockwise from +y, such as 90."
+            )
         settings["north_deg"] = float(north)
     if (zone := document.get("time_zone", document.get("timezone"))) is not None:
         settings["time_zone"] = time_zone_named(zone, source)
     if (origin := document.get("origin_lonlat")) is not None:
         if not (isinstance(origin, list) and len(origin) == 2 and all(map(_is_number, origin, (180, 90)))):
-            raise InputError(f"{source}: origin_lonlat is {origin!r}. Give [longitude, latitude].")
+            raise InputError(f"{source}: origin_lonlat is {origin!r:.40}. Give [longitude, latitude].")
         settings["origin_lonlat"] = (float(origin[0]), float(origin[1]))
     return settings
 
@@ -107,7 +110,7 @@ def time_zone_named(name: Any, source: Path | str) -> str:
     """The IANA name, in its proper letter case."""
     if zone := _time_zones().get(str(name).strip().casefold()):
         return zone
-    raise InputError(f"{source}: {name!r} is not a time zone. Give an IANA name, such as Europe/London.")
+    raise InputError(f"{source}: {name!r:.40} is not a time zone. Give an IANA name, such as Europe/London.")
 
 
 def degrees_origin(outline: Sequence[BaseGeometry], source: Path) -> tuple[float, float] | None:
@@ -148,14 +151,14 @@ def join_namesakes(features: Sequence[Feature], source: Path) -> tuple[list[Feat
             pieces = [first.geometry, *(other.geometry for other in others)]
             if len(set(shapely.get_dimensions(pieces))) > 1:
                 raise InputError(
-                    f"{source}: a point and a polygon share the {first.kind} id {first.id!r}. "
+                    f"{source}: a point and a polygon share the {first.kind} id {quoted(first.id)}. "
                     "Give each its own id."
                 )
             shared[first.kind].append(first.id)
             first = Feature(first.kind, first.id, shapely.union_all(pieces))
         joined.append(first)
     return joined, [
-        f"{source.name}: duplicate {kind} ids, each taken as one {kind} in several pieces: {quoted(ids)}."
+        f"{source.name}: duplicate {kind} ids, each taken as one {kind} in several pieces: {listed(ids)}."
         for kind, ids in shared.items()
     ]
 
@@ -165,7 +168,7 @@ def _kind_of(feature: RawFeature, source: Path) -> Kind:
     for kind in KINDS:
         if str(stated).strip().lower() == kind:
             return kind
-    cause = "has no kind" if stated is None else f"has the kind {quoted([str(stated)])}"
+    cause = "has no kind" if stated is None else f"has the kind {quoted(str(stated))}"
     raise InputError(
         f"{source}: feature {feature.number} {cause}. Use one of {', '.join(KINDS)}, "
         "or convert the file with `retailopt store import`."

@@ -1,27 +1,16 @@
-"""Feature ids: making them unique, matching a planogram's to them, and quoting them."""
+"""Feature ids: making them unique, and matching a planogram's to them."""
 
 import re
-import unicodedata
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from retailopt.store.features import Feature
+from retailopt.store.planogram import map_spellings
 
 Planogram = Mapping[str, tuple[str, ...]]
 
-_BAY = re.compile(r"(.+?)([ab]?)-\d{2,}")
-
-
-def quoted(names: Iterable[str], most: int = 5) -> str:
-    """`'a', 'b' and 3 more`, for messages."""
-    names = list(names)
-    shown = ", ".join(repr(name[:60]) for name in names[:most])
-    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
-
-
-def counted(count: int, singular: str, plural: str = "") -> str:
-    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+_BAY = re.compile(r"(.+?)(?:([ab]?)-\d{2,}|[ab])")
 
 
 def with_unique_ids(features: Sequence[Feature]) -> list[Feature]:
@@ -45,33 +34,24 @@ def with_unique_ids(features: Sequence[Feature]) -> list[Feature]:
     return unique
 
 
-def match_shelves(planogram: Planogram, shelf_ids: Iterable[str]) -> tuple[Planogram, dict[str, int]]:
+def match_shelves(planogram: Planogram, shelf_ids: Collection[str]) -> tuple[Planogram, dict[str, int]]:
     """The planogram in the map's own ids, and the number of rows for each name that is not on the map.
 
-    A name that is no id may differ from one in letter case or leading zeros, as spreadsheets change both.
-    The name of a shelf that was split stands for all its bays.
+    The name of a shelf that was split, or of one of its sides, stands for all those bays.
     """
-    ids = dict.fromkeys(shelf_ids)
-    names = {name for places in planogram.values() for name in places}
-    if names <= ids.keys():
+    others = {name for places in planogram.values() for name in places}.difference(shelf_ids)
+    if not others:
         return planogram, {}
-    alike, bays = defaultdict(list), defaultdict(list)
-    for shelf in ids:
-        alike[_loose(shelf)].append(shelf)
+    bays = defaultdict(list)
+    for shelf in shelf_ids:
         if bay := _BAY.fullmatch(shelf):
-            for whole in {bay[1], bay[1] + bay[2]}:
-                bays[_loose(whole)].append(shelf)
-    meant = {name: [name] if name in ids else alike[_loose(name)] or bays[_loose(name)] for name in names}
-    matched: dict[str, tuple[str, ...]] = {}
-    missing: dict[str, int] = defaultdict(int)
-    for code, places in planogram.items():
-        if shelves := tuple(dict.fromkeys(shelf for name in places for shelf in meant[name])):
-            matched[code] = shelves
-        for name in places:
-            if not meant[name]:
-                missing[name] += 1
-    return matched, dict(missing)
-
-
-def _loose(name: str) -> str:
-    return re.sub(r"(?<!\d)0+(?=\d)", "", unicodedata.normalize("NFKC", name).casefold().strip())
+            for whole in {bay[1], bay[1] + (bay[2] or "")}:
+                bays[whole].append(shelf)
+    meant = {name: list[str]() for name in others}
+    meant |= {name: bays[whole] for name, whole in map_spellings(others, bays).items()}
+    matched = {
+        code: tuple(dict.fromkeys(shelf for name in places for shelf in meant.get(name, [name])))
+        for code, places in planogram.items()
+    }
+    missing = Counter(name for places in planogram.values() for name in places if meant.get(name) == [])
+    return {code: shelves for code, shelves in matched.items() if shelves}, missing

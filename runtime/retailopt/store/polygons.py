@@ -6,11 +6,13 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from retailopt.arrays import Floats
+
 WALL_THICKNESS_M = 0.1
 """Given to walls that are drawn as lines."""
 
-# Crossings grow with the square of this ratio, and the time to repair an outline with the crossings.
-_MOST_LENGTH_PER_DIAGONAL = 200
+_MOST_CROSSINGS = 50_000
+_SAMPLED_SEGMENTS = 100
 
 
 def simple_parts(geometry: BaseGeometry | Sequence[BaseGeometry], dimension: int) -> list[BaseGeometry]:
@@ -21,10 +23,20 @@ def simple_parts(geometry: BaseGeometry | Sequence[BaseGeometry], dimension: int
     return list(parts[(shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)])
 
 
-def is_scribble(geometry: BaseGeometry) -> bool:
-    """Whether the outline runs to and fro so often that resolving its crossings could take minutes."""
-    x0, y0, x1, y1 = geometry.bounds
-    return bool(geometry.length > _MOST_LENGTH_PER_DIAGONAL * np.hypot(x1 - x0, y1 - y0))
+def is_scribble(geometry: BaseGeometry | Sequence[BaseGeometry]) -> bool:
+    """Whether lines and outlines cross so often that resolving it could take minutes. Judged on a sample."""
+    if np.sum(shapely.get_num_coordinates(geometry)) ** 2 < 2 * _MOST_CROSSINGS:
+        return False
+    rings = shapely.get_rings(np.array(simple_parts(geometry, 2), object))
+    points, line = shapely.get_coordinates([*simple_parts(geometry, 1), *rings], return_index=True)
+    segments = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)[line[:-1] == line[1:]])
+    stride = 1 + len(segments) // _SAMPLED_SEGMENTS
+    tree, crossings = shapely.STRtree(segments), 0.0
+    for segment in segments[::stride]:
+        crossings += stride * len(tree.query(segment, predicate="crosses")) / 2
+        if crossings > _MOST_CROSSINGS:
+            return True
+    return False
 
 
 def valid_area(geometry: BaseGeometry) -> BaseGeometry:
@@ -37,9 +49,25 @@ def thicken(lines: BaseGeometry, thickness_m: float = WALL_THICKNESS_M) -> BaseG
     return lines.buffer(thickness_m / 2, cap_style="square", join_style="mitre", mitre_limit=2)
 
 
-def side_lengths(polygons: Sequence[BaseGeometry]) -> np.ndarray:
+def side_lengths(polygons: Sequence[BaseGeometry]) -> Floats:
     """(N, 2) the short and the long side of the smallest rectangle around each polygon."""
     rectangles = shapely.oriented_envelope(np.array(polygons, object))
     half_perimeter, area = shapely.length(rectangles) / 2, shapely.area(rectangles)
     spread = np.sqrt(np.maximum(half_perimeter**2 - 4 * area, 0))
     return np.column_stack([half_perimeter - spread, half_perimeter + spread]) / 2
+
+
+def inner_width(polygon: BaseGeometry) -> float:
+    """The diameter of the largest circle that fits in `polygon`."""
+    return 2 * float(shapely.maximum_inscribed_circle(polygon).length)
+
+
+def without_holes(geometry: BaseGeometry) -> BaseGeometry:
+    return shapely.union_all([shapely.Polygon(part.exterior) for part in simple_parts(geometry, 2)])
+
+
+def long_axis(polygon: BaseGeometry) -> Floats:
+    """(2,) the unit vector along the smallest rectangle around `polygon`, mostly rightwards or upwards."""
+    edges = np.diff(shapely.get_coordinates(polygon.oriented_envelope)[:3], axis=0)
+    along = max(edges, key=lambda edge: float(np.hypot(*edge)))
+    return along / np.hypot(*along) * np.sign(along[np.abs(along).argmax()])

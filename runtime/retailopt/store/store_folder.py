@@ -4,9 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from retailopt.errors import InputError
+from retailopt.files.wording import counted, listed
 from retailopt.files.writing import csv_text, write_atomically
 from retailopt.store.map_file import map_text, read_map
-from retailopt.store.names import counted, match_shelves, quoted
+from retailopt.store.names import match_shelves
 from retailopt.store.planogram import read_planogram
 from retailopt.store.store import Store
 from retailopt.store.usable import check_usable
@@ -25,7 +26,7 @@ def load_store(folder: Path) -> Store:
     if missing:
         warnings += (
             f"planogram: skipped {counted(sum(missing.values()), 'row')} whose shelf is not on the map: "
-            f"{quoted(missing)}. Run `retailopt store check`.",
+            f"{listed(missing)}. Run `retailopt store check`.",
         )
     matched = replace(store, planogram=planogram, warnings=warnings)
     vars(matched)["walkable"] = store.walkable  # Keep what the check has prepared.
@@ -37,7 +38,7 @@ def read_store(folder: Path) -> Store:
     path = map_path(folder)
     store = read_map(path)
     if planogram_file := planogram_path(path.parent):
-        planogram, warnings = read_planogram(planogram_file)
+        planogram, warnings = read_planogram(planogram_file, shelves=store.shelves)
         return replace(store, planogram=planogram, warnings=(*store.warnings, *warnings))
     return store
 
@@ -66,7 +67,7 @@ def map_path(folder: Path) -> Path:
 def planogram_path(folder: Path) -> Path | None:
     found = _files_named(folder, _PLANOGRAM_NAMES)
     if len(found) > 1:
-        raise InputError(f"{folder}: has several planograms, {quoted(p.name for p in found)}. Keep only one.")
+        raise InputError(f"{folder}: has several planograms, {listed(p.name for p in found)}. Keep only one.")
     return found[0] if found else None
 
 

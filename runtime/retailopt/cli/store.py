@@ -1,0 +1,195 @@
+"""`retailopt store import` and `retailopt store check`."""
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from retailopt.cli.console import note, printable, warn_all
+from retailopt.cli.reading_options import ColumnOption, EncodingOption, parse_columns
+from retailopt.errors import InputError
+from retailopt.files.wording import counted
+
+if TYPE_CHECKING:
+    from retailopt.store.features import Kind
+    from retailopt.store.store import Store
+
+app = typer.Typer(help="Import or check a store.", no_args_is_help=True)
+
+_MOST_LAYERS_LISTED = 60
+
+
+def _option(panel: str, flag: str, metavar: str | None, text: str, **more: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False, **more)
+
+
+_SCALE, _READING = "Scale, if the drawing states none or a wrong one", "Reading the drawing"
+_ADDING = "Adding what the drawing lacks, in metres as on the axes of `store check`"
+_POINT, _BOX = "NAME=X,Y", "NAME=X0,Y0,X1,Y1"
+
+
+@app.command("import")
+def import_command(
+    drawing: Annotated[Path, typer.Argument(help="GeoJSON, DXF, SVG, IMDF (zip or folder), or a picture.")],
+    out: Annotated[Path, typer.Option("--out", "-o", help="The store's folder.")],
+    force: Annotated[bool, typer.Option("--force", help="Replace the store that is there.")] = False,
+    planogram: Annotated[
+        Path | None, typer.Option("--planogram", help="Products and their shelves: CSV, XLSX or JSON.")
+    ] = None,
+    column: ColumnOption = None,
+    encoding: EncodingOption = None,
+    units: Annotated[str | None, _option(_SCALE, "--units", "UNIT", "mm, cm, m, in or ft.")] = None,
+    scale: Annotated[
+        str | None, _option(_SCALE, "--scale", "SCALE", "Metres per pixel or unit, or a ratio such as 1:100.")
+    ] = None,
+    width: Annotated[
+        float | None, _option(_SCALE, "--width", "METRES", "The floor's real size from left to right.")
+    ] = None,
+    layer: Annotated[
+        list[str] | None,
+        _option(
+            _READING,
+            "--layer",
+            "NAME=KIND",
+            "What a layer holds: floor, obstacle, shelf, entrance, checkout, zone or ignore. "
+            "NAME may have * and ?. Repeatable; the last match wins.",
+        ),
+    ] = None,
+    bay_width: Annotated[
+        float | None,
+        _option(_READING, "--bay-width", "METRES", "Cut shelf A into bays A-01, A-02 and so on."),
+    ] = None,
+    two_sided: Annotated[
+        bool, _option(_READING, "--two-sided", None, "Cut deep shelves lengthwise, into sides Aa and Ab.")
+    ] = False,
+    level: Annotated[
+        str | None, _option(_READING, "--level", "LEVEL", "IMDF: the level's ordinal, name or id.")
+    ] = None,
+    threshold: Annotated[
+        int | None, _option(_READING, "--threshold", "GREY", "Pictures: darker is solid.", min=1, max=255)
+    ] = None,
+    invert: Annotated[bool, _option(_READING, "--invert", None, "Pictures: the floor is dark.")] = False,
+    entrance: Annotated[list[str] | None, _option(_ADDING, "--entrance", "X,Y", "Repeatable.")] = None,
+    checkout: Annotated[
+        list[str] | None, _option(_ADDING, "--checkout", _POINT, "Named as on receipts. Repeatable.")
+    ] = None,
+    shelf: Annotated[list[str] | None, _option(_ADDING, "--shelf", _BOX, "Or a point. Repeatable.")] = None,
+    obstacle: Annotated[
+        list[str] | None, _option(_ADDING, "--obstacle", "X0,Y0,X1,Y1", "Repeatable.")
+    ] = None,
+    zone: Annotated[list[str] | None, _option(_ADDING, "--zone", _BOX, "Or a polygon. Repeatable.")] = None,
+    north: Annotated[
+        float | None, _option(_ADDING, "--north", "DEGREES", "North's direction, clockwise from up.")
+    ] = None,
+    time_zone: Annotated[
+        str | None, _option(_ADDING, "--time-zone", "NAME", "The tills' zone, such as Europe/London.")
+    ] = None,
+) -> None:
+    """Make a store from a floor plan."""
+    from retailopt.store.importing.importer import import_store
+    from retailopt.store.importing.options import ImportOptions, parse_addition, parse_layer_rule
+    from retailopt.store.planogram import read_planogram
+    from retailopt.store.store_folder import write_store
+
+    _check_destination(out, force=force, with_planogram=planogram is not None)
+    added: dict[Kind, list[str] | None] = {
+        "entrance": entrance,
+        "checkout": checkout,
+        "shelf": shelf,
+        "obstacle": obstacle,
+        "zone": zone,
+    }
+    options = ImportOptions(
+        layers=[parse_layer_rule(rule) for rule in layer or ()],
+        units=units,
+        scale=scale,
+        width_m=width,
+        level=level,
+        threshold=threshold,
+        invert=invert,
+        bay_width_m=bay_width,
+        two_sided=two_sided,
+        additions=[parse_addition(kind, text) for kind, texts in added.items() for text in texts or ()],
+        north_deg=north,
+        time_zone=time_zone,
+    )
+    store, layers = import_store(drawing, options)
+    if planogram:
+        products, warnings = read_planogram(
+            planogram, shelves=store.shelves, columns=parse_columns(column), encoding=encoding
+        )
+        if not products:
+            raise InputError(f"{planogram}: it lists no product with a shelf. Fill it in, or leave it out.")
+        store = replace(store, planogram=products, warnings=(*store.warnings, *warnings))
+    write_store(store, out)
+
+    layers = sorted(layers, key=lambda use: (use.role == "ignore", use.layer))
+    print(f"{'Layer':<32}{'Shapes':>8}  Taken as")
+    for use in layers[:_MOST_LAYERS_LISTED]:
+        print(printable(f"{use.layer:<32}{use.shapes:>8,}  {use.role}"))
+    if len(layers) > _MOST_LAYERS_LISTED:
+        print(f"and {len(layers) - _MOST_LAYERS_LISTED:,} more")
+    print(printable(f"Wrote {out}: {_summary(store)}"), flush=True)
+    warn_all(store.warnings)
+    note(f"Next: retailopt store check {shlex.quote(str(out))}")
+
+
+@app.command("check")
+def check_command(
+    folder: Annotated[Path, typer.Argument(metavar="STORE", help="The store's folder.")],
+    out: Annotated[Path, typer.Option("--out", "-o", help="The picture, a PNG.")] = Path("store-check.png"),
+    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if there is a problem.")] = False,
+) -> None:
+    """Draw a store, and list what will hurt its tracks."""
+    from retailopt.files.writing import write_atomically
+    from retailopt.outputs.check_plot import render_check
+    from retailopt.store.check import check_store
+    from retailopt.store.store_folder import read_store
+
+    if out.suffix.lower() != ".png":
+        raise InputError(f"{out}: the picture is a PNG. End its name with .png.")
+    store = read_store(folder)
+    warn_all(store.warnings)
+    findings = check_store(store)
+    print(printable(f"{folder}: {_summary(store)}"))
+    for number, finding in enumerate(findings, 1):
+        print(printable(f"{number}. {finding.level}: {finding.text}"))
+    levels = {finding.level for finding in findings}
+    if levels <= {"note"}:
+        print("No problems found.")
+    write_atomically(out, render_check(store, findings, folder.resolve().name, _summary(store)))
+    print(printable(f"Drew {out}"))
+    if "error" in levels or (strict and "problem" in levels):
+        raise typer.Exit(1)
+
+
+def _check_destination(out: Path, *, force: bool, with_planogram: bool) -> None:
+    from retailopt.store.store_folder import MAP_NAME, PLANOGRAM_NAME, planogram_path
+
+    if not out.is_dir():
+        if out.exists() or out.suffix.lower() == ".geojson":
+            raise InputError(f"{out}: a store is a folder, not a file. Give --out a folder's name.")
+        return
+    old_planogram = planogram_path(out) if with_planogram else None
+    if old_planogram and old_planogram.name != PLANOGRAM_NAME:
+        raise InputError(
+            f"{old_planogram}: a store has one planogram. Move it away, or leave out --planogram."
+        )
+    for path in (out / MAP_NAME, old_planogram):
+        if path and path.exists() and not force:
+            raise InputError(f"{path}: it exists already. Add --force to replace it.")
+
+
+def _summary(store: "Store") -> str:
+    from retailopt.store.usable import floor_size_m
+
+    width_m, height_m = floor_size_m(store)
+    shelves = len(store.shelves)
+    counts = [
+        f"{shelves:,} {'shelf' if shelves == 1 else 'shelves'}",
+        *(counted(len(store.of_kind(kind)), kind) for kind in ("obstacle", "entrance", "checkout", "zone")),
+        *([counted(len(store.planogram), "product")] if store.planogram else []),
+    ]
+    return f"{width_m:,.1f} × {height_m:,.1f} m, {', '.join(counts)}."

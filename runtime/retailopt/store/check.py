@@ -1,0 +1,185 @@
+"""What in a store's files will hurt its tracks."""
+
+import difflib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import shapely
+from scipy import ndimage
+from shapely.geometry.base import BaseGeometry
+
+from retailopt.files.wording import counted, listed, quoted
+from retailopt.store.features import Feature
+from retailopt.store.names import match_shelves
+from retailopt.store.polygons import side_lengths, simple_parts
+from retailopt.store.store import Store
+from retailopt.store.usable import floor_size_m, size_fault, space_fault
+from retailopt.store.walkable import REACH_M
+
+_SMALLEST_SEPARATE_PART_M2 = 2.0
+_SHELF_GAP_M = 0.3  # Between a shelf's outline and the aisle, for a plinth or a drawing's slack.
+_FARTHEST_DOOR_M = 1.5
+_TYPICAL_AISLE_M = 1.8
+_MISTAKEN_UNITS = {
+    100: "centimetres were read as metres (--units cm)",
+    39.37: "inches were read as metres (--units in)",
+    25.4: "millimetres were read as inches (--units mm)",
+    10: "it is ten times too large, as when millimetres are read as centimetres",
+    3.281: "feet were read as metres (--units ft)",
+    0.3048: "metres were read as feet (--units m)",
+    0.1: "it is ten times too small, as when centimetres are read as millimetres",
+    0.0254: "metres were read as inches (--units m)",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An error stops the store from loading, a problem makes tracks worse, and a note is good to know."""
+
+    level: Literal["error", "problem", "note"]
+    text: str
+    places: tuple[BaseGeometry, ...] = ()
+    """Where it is on the map."""
+
+
+def check_store(store: Store) -> list[Finding]:
+    """The findings, worst first. `store` is as `read_store` gives it, with its planogram unmatched."""
+    if fault := size_fault(store) or space_fault(store):
+        return [Finding("error", fault)]
+    parts = sorted(simple_parts(store.walkable.area, 2), key=lambda part: -part.area)
+    findings = [*_scale(store), *_reach(store, parts), *_planogram(store), *_omissions(store)]
+    return sorted(findings, key=lambda finding: finding.level == "note")
+
+
+def aisle_width_m(store: Store) -> float:
+    """The median width of the walkable space, measured along the middle of its passages."""
+    clearance_m = store.walkable.grid.clearance_m
+    middle = (clearance_m > 0) & (clearance_m >= ndimage.maximum_filter(clearance_m, 3))
+    return 2 * float(np.median(clearance_m[middle])) if middle.any() else 0.0
+
+
+def _scale(store: Store) -> Iterator[Finding]:
+    """Aisles and shelves are much the same size in every store, so they betray a wrong unit."""
+    aisle_m, (width_m, height_m) = aisle_width_m(store), floor_size_m(store)
+    shelves = [shelf.geometry for shelf in store.of_kind("shelf") if shelf.geometry.area]
+    sizes = f"the floor is {width_m:,.1f} × {height_m:,.1f} m, and a typical aisle is {aisle_m:.1f} m wide"
+    is_odd = aisle_m < 0.65 or max(width_m, height_m) < 4
+    if shelves:
+        depth_m = float(np.median(side_lengths(shelves)[:, 0]))
+        sizes += f" and a typical shelf {depth_m:.1f} m deep"
+        is_odd |= depth_m > 3 or (aisle_m > 4.5 and depth_m > 1.3) or (aisle_m < 1 and depth_m < 0.4)
+    else:
+        is_odd |= aisle_m > 15 and max(width_m, height_m) > 300
+    if is_odd:
+        ratio = max(aisle_m, 0.05) / _TYPICAL_AISLE_M
+        factor = min(_MISTAKEN_UNITS, key=lambda factor: abs(np.log(ratio / factor)))
+        yield Finding(
+            "problem",
+            f"the scale looks like the wrong unit: {sizes}. Perhaps {_MISTAKEN_UNITS[factor]}. "
+            "Measure the store, and import it again with --width.",
+        )
+
+
+def _reach(store: Store, parts: Sequence[BaseGeometry]) -> Iterator[Finding]:
+    """Reach is judged from the largest part of the walkable space."""
+    main, others = parts[0], [part for part in parts[1:] if part.area >= _SMALLEST_SEPARATE_PART_M2]
+    shapely.prepare(main)
+    shelves = store.of_kind("shelf")
+    reach_m = [_SHELF_GAP_M if shelf.geometry.area else REACH_M for shelf in shelves]
+    unreachable = _out_of_reach(shelves, reach_m, main, others)
+    if unreachable:
+        count = f"{len(unreachable):,} unreachable {'shelf' if len(unreachable) == 1 else 'shelves'}"
+        yield Finding(
+            "problem",
+            f"{count}, walled in or away from the main aisles: {listed((s.id for s in unreachable), 20)}. "
+            "Products there cannot guide a track. Move them, or open a way to them.",
+            tuple(shelf.geometry for shelf in unreachable),
+        )
+    doors = (*store.of_kind("entrance"), *store.of_kind("checkout"))
+    for door in (cut_off := _out_of_reach(doors, [_FARTHEST_DOOR_M] * len(doors), main, others))[:10]:
+        yield Finding(
+            "problem",
+            f"the {door.kind} {quoted(door.id)} is unreachable from the main aisles. Move it to where a "
+            "shopper stands, or open a way to it.",
+            (door.geometry,),
+        )
+    if others:
+        area_m2 = sum(part.area for part in others)
+        where = ", ".join(_area_and_place(part) for part in others[:3]) + (" and more" if others[3:] else "")
+        yield Finding(
+            "problem" if unreachable or cut_off or area_m2 > 0.05 * main.area else "note",
+            f"the walkable space has {len(others) + 1:,} separate parts, and a track stays in one. "
+            f"Apart from the main one: {where}. Open a doorway, or make them obstacles.",
+            tuple(others),
+        )
+    if empty := [zone for zone in store.of_kind("zone") if not main.intersects(zone.geometry)]:
+        yield Finding(
+            "problem",
+            f"nobody can walk in {counted(len(empty), 'zone')}: {listed(zone.id for zone in empty)}. "
+            "Draw a zone over its aisles as well as its shelves.",
+            tuple(zone.geometry for zone in empty),
+        )
+
+
+def _out_of_reach(
+    features: Sequence[Feature], reach_m: Sequence[float], main: BaseGeometry, others: Sequence[BaseGeometry]
+) -> list[Feature]:
+    """Those too far from `main`, and those that a thin wall parts from it: another part is nearer."""
+    tree = shapely.STRtree(others)
+    found = []
+    for feature, most_m in zip(features, reach_m, strict=True):
+        _, distance_m = tree.query_nearest(feature.geometry, max_distance=most_m, return_distance=True)
+        if not shapely.dwithin(main, feature.geometry, min([most_m, *(distance_m + 0.05)])):
+            found.append(feature)
+    return found
+
+
+def _area_and_place(part: BaseGeometry) -> str:
+    point = part.point_on_surface()
+    return f"{part.area:,.0f} m² at ({point.x:.0f}, {point.y:.0f})"
+
+
+def _planogram(store: Store) -> Iterator[Finding]:
+    planogram, missing = match_shelves(store.planogram, store.shelves)
+    if missing:
+        first = next(iter(missing))
+        similar = difflib.get_close_matches(first[:60], store.shelves, n=1, cutoff=0.7)
+        advice = f"Is {quoted(first)} meant to be {quoted(similar[0])}? " if similar else ""
+        yield Finding(
+            "problem",
+            f"the planogram has {counted(sum(missing.values()), 'row')} with no shelf on the map: "
+            f"{listed(missing, 20)}. They are skipped. {advice}Use the ids in the picture.",
+        )
+    stocked = {shelf for places in planogram.values() for shelf in places}
+    if not store.shelves:
+        yield Finding("note", "there are no shelves, so receipts cannot guide tracks. Import with --shelf.")
+    elif not store.planogram:
+        yield Finding(
+            "problem", "there is no planogram, so receipts cannot guide tracks. Import with --planogram."
+        )
+    elif bare := [shelf for shelf in store.shelves if shelf not in stocked]:
+        yield Finding("note", f"no product is on {len(bare):,} of the shelves: {listed(bare, 5)}.")
+
+
+def _omissions(store: Store) -> Iterator[Finding]:
+    if not store.of_kind("checkout"):
+        yield Finding(
+            "problem" if store.shelves else "note",
+            "there is no checkout, so a receipt's time cannot place the shopper. Import with --checkout.",
+        )
+    for is_there, text in (
+        (
+            store.of_kind("entrance"),
+            "there is no entrance to hint where visits begin. Import with --entrance.",
+        ),
+        (store.of_kind("zone"), "there are no zones, so reports have no table of them. Import with --zone."),
+        (
+            store.north_deg is not None,
+            "north is not stated, so a phone's compass cannot help. Import with --north.",
+        ),
+        (store.time_zone, "no time zone is stated for tills' local times. Import with --time-zone."),
+    ):
+        if not is_there:
+            yield Finding("note", text)

@@ -1,0 +1,119 @@
+"""The whole import: read, sort layers, scale, repair, name, and cut into bays."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from retailopt.errors import InputError
+from retailopt.files.wording import listed
+from retailopt.store.features import Feature
+from retailopt.store.importing.assemble import Assembly
+from retailopt.store.importing.bays import split_into_bays
+from retailopt.store.importing.drawing import Drawing
+from retailopt.store.importing.formats import read_drawing
+from retailopt.store.importing.layers import LayerUse, assign_roles
+from retailopt.store.importing.naming import name_from_labels, name_the_rest, number_namesakes, shared_names
+from retailopt.store.importing.options import ImportOptions
+from retailopt.store.importing.repair import PRECISION_M
+from retailopt.store.importing.scale import in_metres
+from retailopt.store.map_file import join_namesakes, time_zone_named
+from retailopt.store.map_limits import check_counts
+from retailopt.store.names import with_unique_ids
+from retailopt.store.store import Store
+from retailopt.store.usable import check_usable
+
+_NARROWEST_BAY_M = 0.3
+_FARTHEST_ADDITION_M = 2.0
+
+
+def import_store(path: Path, options: ImportOptions | None = None) -> tuple[Store, list[LayerUse]]:
+    """A usable store with no planogram, and what became of each layer."""
+    options = options or ImportOptions()
+    _check_numbers(options)
+    time_zone = options.time_zone and time_zone_named(options.time_zone, "--time-zone")
+    drawing = read_drawing(path, options)
+    shapes, layers, layer_warnings = assign_roles(drawing, options.layers)
+    drawing, features = _assemble(replace(drawing, shapes=shapes), options, path)
+    features = name_from_labels(features, drawing.labels)
+    features = name_the_rest(_with_additions(features, options.additions))
+    warnings = [*layer_warnings, *drawing.warnings]
+    if shared := shared_names(features):
+        warnings.append(f"several shelves or tills share a name, and were numbered: {listed(shared)}.")
+    if options.bay_width_m or options.two_sided:
+        features = split_into_bays(features, options.bay_width_m, two_sided=options.two_sided, source=path)
+    features, _ = join_namesakes(number_namesakes(_rounded(features)), path)
+    if not any(feature.kind == "floor" for feature in features):
+        raise InputError(f"{path}: the floor has no area. Name the outline's layer with --layer NAME=floor.")
+    vertices = int(shapely.get_num_coordinates([feature.geometry for feature in features]).sum())
+    check_counts(path, shapes=len(features), vertices=vertices)
+
+    store = Store(
+        tuple(with_unique_ids(features)),
+        north_deg=_north_deg(drawing, options, path),
+        time_zone=time_zone or drawing.time_zone,
+        origin_lonlat=drawing.origin_lonlat,
+        warnings=tuple(f"{path.name}: {warning}" for warning in warnings),
+    )
+    check_usable(store, path)
+    return store, layers
+
+
+def _assemble(drawing: Drawing, options: ImportOptions, path: Path) -> tuple[Drawing, list[Feature]]:
+    """The drawing in metres, with a warning for the repairs, and its features."""
+    wanted_m = options.width_m
+    for _ in range(2):
+        scaled = in_metres(drawing, options, path)
+        assembly = Assembly(scaled.shapes, path)
+        features = assembly.features(scaled.page)
+        left, _, right, _ = shapely.total_bounds([f.geometry for f in features if f.kind == "floor"])
+        if not wanted_m or not options.width_m or math.isclose(right - left, wanted_m, rel_tol=0.002):
+            break
+        # The first scale took in something beside the floor, such as a legend.
+        options = replace(options, width_m=options.width_m * wanted_m / (right - left))
+    return replace(scaled, warnings=(*scaled.warnings, *assembly.warnings())), features
+
+
+def _check_numbers(options: ImportOptions) -> None:
+    if options.bay_width_m is not None and not _NARROWEST_BAY_M <= options.bay_width_m < math.inf:
+        raise InputError(
+            f"--bay-width: {options.bay_width_m} is no width. Give {_NARROWEST_BAY_M} m or more."
+        )
+    if options.north_deg is not None and not abs(options.north_deg) <= 360:
+        raise InputError(f"--north: {options.north_deg} is no direction. Give degrees from 0 to 360.")
+
+
+def _north_deg(drawing: Drawing, options: ImportOptions, path: Path) -> float | None:
+    if drawing.origin_lonlat and options.north_deg:
+        raise InputError(f"{path}: it is in longitude and latitude, so north is up. Leave --north out.")
+    return drawing.north_deg if options.north_deg is None else options.north_deg
+
+
+def _with_additions(features: Sequence[Feature], additions: Sequence[Feature]) -> list[Feature]:
+    """An addition replaces a drawn feature of the same kind and name."""
+    floor = shapely.union_all([feature.geometry for feature in features if feature.kind == "floor"])
+    for addition in additions:
+        if floor.distance(addition.geometry) > _FARTHEST_ADDITION_M:
+            x0, y0, x1, y1 = floor.bounds
+            x, y = addition.geometry.centroid.coords[0]
+            raise InputError(
+                f"--{addition.kind}: ({x:g}, {y:g}) is off the floor, which spans x {x0:.1f} to {x1:.1f} and "
+                f"y {y0:.1f} to {y1:.1f}. Give metres, as on the axes of `retailopt store check`."
+            )
+    replaced = {(addition.kind, addition.id) for addition in additions if addition.id}
+    return [*(feature for feature in features if (feature.kind, feature.id) not in replaced), *additions]
+
+
+def _rounded(features: Sequence[Feature]) -> list[Feature]:
+    """To the millimetre, which keeps the file short. Slivers vanish."""
+    geometries = shapely.make_valid(
+        np.array([feature.geometry for feature in features], object), method="structure", keep_collapsed=False
+    )
+    return [
+        replace(feature, geometry=geometry)
+        for feature, geometry in zip(features, shapely.set_precision(geometries, PRECISION_M), strict=True)
+        if not geometry.is_empty
+    ]

@@ -1,0 +1,64 @@
+"""What the user can say about a drawing."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import shapely
+
+from retailopt.errors import InputError
+from retailopt.store.features import Feature, Kind
+from retailopt.store.geojson import id_text
+from retailopt.store.map_file import POINT_KINDS
+from retailopt.store.polygons import valid_area
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    layers: Sequence[tuple[str, str]] = ()
+    """(layer name or wildcard, kind or "ignore"). The last one that matches wins."""
+    units: str | None = None
+    scale: str | None = None
+    """Metres per pixel or unit, or a ratio such as "1:100"."""
+    width_m: float | None = None
+    """The floor's real size from left to right."""
+    level: str | None = None
+    threshold: int | None = None
+    invert: bool = False
+    bay_width_m: float | None = None
+    two_sided: bool = False
+    additions: Sequence[Feature] = ()
+    """What the drawing lacks, in the store's metres."""
+    north_deg: float | None = None
+    time_zone: str | None = None
+
+
+def parse_layer_rule(text: str) -> tuple[str, str]:
+    layer, separator, kind = text.rpartition("=")
+    if not separator:
+        raise InputError(f"--layer: {text!r} has no kind. Write NAME=KIND, such as A-FURN=shelf.")
+    return layer, kind
+
+
+def parse_addition(kind: Kind, text: str) -> Feature:
+    """`[NAME=]X,Y` is a point, `X0,Y0,X1,Y1` a rectangle, and three or more pairs a polygon."""
+    name, _, numbers = text.rpartition("=")
+    try:
+        values = [float(number) for number in numbers.replace(",", " ").split()]
+    except ValueError:
+        values = []
+    geometry = shapely.Point()
+    if len(values) % 2 == 0 and all(math.isfinite(value) and abs(value) < 1e9 for value in values):
+        if len(values) == 2 and kind in POINT_KINDS:
+            geometry = shapely.Point(values)
+        elif len(values) == 4:
+            geometry = valid_area(shapely.box(*values))
+        elif len(values) > 4:
+            geometry = valid_area(shapely.Polygon(zip(values[::2], values[1::2], strict=True)))
+    if geometry.is_empty:
+        point = "a point as [NAME=]X,Y, " if kind in POINT_KINDS else ""
+        raise InputError(
+            f"--{kind}: cannot read {text!r}. In metres, give {point}a rectangle as [NAME=]X0,Y0,X1,Y1, "
+            "or a polygon as three or more pairs."
+        )
+    return Feature(kind, id_text(name), geometry)
