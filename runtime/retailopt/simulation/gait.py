@@ -48,7 +48,7 @@ class Gait:
     def stand(
         self, xy: Floats, count: int, roam_m: float, router: Router, rng: np.random.Generator
     ) -> Floats:
-        """(count, 2) positions at 10 Hz that leave `xy` and return: sway, and side steps of about `roam_m`."""
+        """(count, 2) at 10 Hz, from `xy` and back: sway, and side steps of about `roam_m`."""
         offset = 0.015 * np.column_stack([smooth_noise(rng, count, 15) for _ in range(2)])
         ticks = np.arange(count)
         for _ in range(rng.poisson(self.restlessness * count / TRUTH_RATE_HZ / 6)):

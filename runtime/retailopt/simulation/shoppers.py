@@ -22,7 +22,7 @@ START_TIME = datetime(2025, 3, 1, 10, tzinfo=UTC).timestamp()
 _SHARE_PICKED_BY_OTHERS = 0.06
 _QUEUE_SPACING_M = 0.9
 _SHORTEST_PAUSE_SCALE = 0.15
-_SWAP_ROUNDS = 4
+_SWAP_ROUNDS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,12 +133,12 @@ def _shop_nearer(
     rng: np.random.Generator,
 ) -> list[Errand]:
     """Swap the most out-of-the-way picks for others, a few times, while the trip would take too long."""
-    ends = np.array([start, finish[0].xy])
+    midway = (start + finish[0].xy) / 2
     for _ in range(_SWAP_ROUNDS if picks else 0):
-        if _seconds_needed(start, shopping_order(picks, start, rng) + finish, gait) <= 1.1 * duration_s:
+        if _seconds_needed(start, shopping_order(picks, start, rng) + finish, gait) <= duration_s:
             break
         choice = picks + [maker.pick() for _ in range(min(len(picks) + 2, maker.spare_products // 8))]
-        picks = sorted(choice, key=lambda pick: np.abs(pick.xy - ends).sum())[: len(picks)]
+        picks = sorted(choice, key=lambda pick: np.hypot(*(pick.xy - midway)))[: len(picks)]
     return picks
 
 
