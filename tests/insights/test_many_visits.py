@@ -83,8 +83,22 @@ def test_flows_count_visits(period):
 
 def test_routes_separate_the_kinds_of_trip(period):
     assert [(route.visits, route.zones) for route in period.routes] == [
-        (12, [FORMULA, FISH, "Front"]),
+        (12, [FORMULA, "Front"]),
         (8, ["Front", FORMULA]),
+    ]
+
+
+def test_routes_find_two_habits_among_varied_trips():
+    def trip(index, far_y):
+        detour = [(12, 2, 5)] if index % 4 == 0 else []
+        return walk(
+            (1, 2), *detour, (16.5, 2), (16.5, far_y), (19, far_y, 9), (16.5, far_y), (16.5, 2), (2, 2, 20)
+        )
+
+    routes = insights_of([trip(index, 2 if index < 12 else 9) for index in range(20)]).period.routes
+    assert [(route.visits, route.zones) for route in routes] == [
+        (12, [FISH, "Front"]),
+        (8, ["Back room", "Front"]),
     ]
 
 
@@ -119,7 +133,8 @@ def test_two_periods_are_compared():
     front, _, fish, _ = insights.comparison.zones
     assert fish.pass_rate.value == 0.5
     assert fish.pass_rate.low > 0 > front.pass_rate.low
-    assert {-0.5, 0.5} <= set(insights.comparison.traffic.change)
+    traffic = insights.comparison.traffic
+    assert {(-0.5, True), (0.5, True)} <= set(zip(traffic.change, traffic.clear, strict=True))
 
 
 def test_visits_from_before_a_layout_change_keep_their_shelves_by_name():

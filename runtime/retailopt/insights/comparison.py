@@ -1,12 +1,12 @@
 """Two periods side by side, from their shown figures alone."""
 
 from retailopt.insights.figures import Comparison, Funnel, FunnelChange, Period, TrafficChange
-from retailopt.insights.rates import change
+from retailopt.insights.rates import Rate, change, share
 
 
 def compare(baseline: Period, period: Period) -> Comparison:
     before, after = _traffic(baseline), _traffic(period)
-    cells = [cell for cell in after if cell in before]
+    cells = {cell: rate for cell in after if (rate := change(before.get(cell), after[cell]))}
     return Comparison(
         baseline=baseline,
         zones=[_funnel_change(*pair) for pair in zip(baseline.zones, period.zones, strict=True)],
@@ -14,14 +14,15 @@ def compare(baseline: Period, period: Period) -> Comparison:
         traffic=TrafficChange(
             x=[x for x, _ in cells],
             y=[y for _, y in cells],
-            change=[round(after[cell] - before[cell], 4) for cell in cells],
+            change=[rate.value for rate in cells.values()],
+            clear=[rate.excludes_zero for rate in cells.values()],
         ),
     )
 
 
-def _traffic(period: Period) -> dict[tuple[float, float], float]:
+def _traffic(period: Period) -> dict[tuple[float, float], Rate | None]:
     cells = zip(period.heatmap.x, period.heatmap.y, period.heatmap.visits, strict=True)
-    return {(x, y): visits / period.visits for x, y, visits in cells}
+    return {(x, y): share(visits, period.visits) for x, y, visits in cells}
 
 
 def _funnel_change(before: Funnel, after: Funnel) -> FunnelChange:

@@ -41,7 +41,7 @@ class Flow(BaseModel):
 class Route(BaseModel):
     """A cluster of similar visits."""
 
-    zones: list[str] = Field(description="Those that most of its visits went through, in their usual order.")
+    zones: list[str] = Field(description="Those that most of its visits spent time in, in their usual order.")
     visits: int
     rate: Rate | None = Field(description="Of all visits.")
     median_duration_s: float
@@ -97,6 +97,7 @@ class TrafficChange(BaseModel):
     x: list[float]
     y: list[float]
     change: list[float] = Field(description="In the share of visits that crossed the cell.")
+    clear: list[bool] = Field(description="Whether the change's 95% interval excludes zero.")
 
 
 class Comparison(BaseModel):

@@ -1,4 +1,4 @@
-"""Typical routes: visits clustered by which zones they went through, and in what order."""
+"""Typical routes: visits clustered by which zones they spent time in, and in what order."""
 
 from collections import defaultdict
 

@@ -31,6 +31,7 @@ CELL = np.dtype([("key", "<u4"), ("dwell_s", "<f2")])
 _HEADER = struct.Struct("<B?HQdfff5I")
 _MOST_HALF_FLOAT = float(np.finfo(np.float16).max)
 _CELL_STEP_S = 0.125
+_LINGERING_S = 20.0
 
 
 @dataclass(slots=True)
@@ -51,7 +52,7 @@ class VisitSummary:
     flows: bytes = b""
     """Each move from zone to zone, once however often it was made."""
     route: bytes = b""
-    """Each zone once, in the order of its longest stay."""
+    """The zones that mattered, each once, in the order of its longest stay."""
     cells: bytes = b""
 
     def to_bytes(self) -> bytes:
@@ -89,10 +90,19 @@ def summarise_visit(track: Track, store: Store) -> VisitSummary:
     summary.shelves = _shelf_funnel(visit, xy, places).tobytes()
     moves = {(key_of(a.zone), key_of(b.zone)) for a, b in pairwise(visit.stays) if a.zone != b.zone}
     summary.flows = np.array(sorted(moves), dtype=FLOW).tobytes()
-    longest = {stay.zone: stay.start for stay in sorted(visit.stays, key=lambda stay: stay.duration_s)}
-    summary.route = np.array([key_of(z) for z in sorted(longest, key=longest.__getitem__)], ROUTE).tobytes()
+    summary.route = np.array([key_of(zone) for zone in _route(visit)], ROUTE).tobytes()
     summary.cells = _cells_crossed(time, xy, places).tobytes()
     return summary
+
+
+def _route(visit: VisitInsights) -> list[str]:
+    """Where it began, stopped and ended. Zones that were only crossed would make all routes look alike."""
+    stays = list(visit.stays)
+    if middles := [stop.start + stop.duration_s / 2 for stop in visit.stops if not stop.queueing]:
+        stays[1:-1] = [s for s in stays[1:-1] if any(0 <= t - s.start <= s.duration_s for t in middles)]
+        stays += [s for s in visit.stays if s.duration_s >= _LINGERING_S]
+    longest = {stay.zone: stay.start for stay in sorted(stays, key=lambda stay: stay.duration_s)}
+    return sorted(longest, key=longest.__getitem__)
 
 
 def _zone_funnel(visit: VisitInsights, places: Places) -> NDArray[Any]:

@@ -5,7 +5,7 @@ import { duration, number, percent, points } from "./format.js";
 
 const shown = (values) => values.filter((value) => value != null);
 
-export function layersOf({ period, comparison }) {
+export function layersOf({ period, comparison, min_visits: minVisits }) {
   const { heatmap, visits, shelves } = period;
   const layer = (label, title, format, colours, values, more) => {
     const top = scaleTop(shown(values));
@@ -28,14 +28,20 @@ export function layersOf({ period, comparison }) {
     ),
   };
   if (shelves.length) {
-    const rates = (name) => shelves.map((shelf) => shelf[name]?.value);
-    layers.stops = layer("Stops", "Passers-by who stopped at the shelf", percent, "warm", rates("stop_rate"));
-    layers.sales = layer("Sales", "Of those who stopped, how many bought", percent, "blue", rates("buy_rate"));
+    // Where the buyers are too few to show, a well-visited shelf is drawn as if it had as many as it may have.
+    const missed = ({ stopped, bought }) =>
+      stopped && (bought != null || stopped >= 2 * minVisits) ? 1 - (bought ?? minVisits - 1) / stopped : null;
+    layers.stops = layer("Stops", "Passers-by who stopped at the shelf", percent, "blue", shelves.map((shelf) => shelf.stop_rate?.value));
+    layers.missed = layer("Missed sales", "Stopped at the shelf, but did not buy", percent, "warm", shelves.map(missed));
   }
   if (comparison) {
     const { traffic } = comparison;
     const format = (change) => `${points(change)} pts`;
-    layers.change = layer("Change", "Traffic against the baseline", format, "change", traffic.change, { cells: traffic });
+    layers.change = layer("Change", "Traffic against the baseline, beyond chance", format, "change", traffic.change, {
+      cells: traffic,
+      painted: traffic.change.map((change, cell) => (traffic.clear[cell] ? change : 0)),
+      detail: (cell) => (traffic.clear[cell] ? "More than chance explains" : "Within chance"),
+    });
   }
   return layers;
 }

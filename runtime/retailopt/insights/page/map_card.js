@@ -60,7 +60,9 @@ export function mapCard(plan, insights, choices) {
   function paint(name, marks, ...legend) {
     layer = layers[name];
     switcher.press(name);
-    if (layer?.cells) layer.picture ??= heatPicture(plan, layer.cells, layer.values, period.heatmap.cell_m, layer.scale);
+    if (layer?.cells) {
+      layer.picture ??= heatPicture(plan, layer.cells, layer.painted ?? layer.values, period.heatmap.cell_m, layer.scale);
+    }
     put(view.heat, layer?.picture && svg("image", layer.picture.attributes));
     view.canvas.classList.toggle("by-shelf", Boolean(layer && !layer.cells));
     view.shelves.forEach((path, index) => {

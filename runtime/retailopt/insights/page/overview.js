@@ -19,7 +19,7 @@ function headline({ period, comparison }) {
     tile("Visits", number(period.visits), `${plural(period.unsure, "unsure track")} left out${baseline}`),
     median("Time in store", "median_duration_s", duration, "Median"),
     median("Distance walked", "median_distance_m", metres, "Median"),
-    median("Time queueing", "median_queue_s", duration, "Median, in line and at the till"),
+    median("Time queueing", "median_queue_s", duration, "Median, with paying"),
   );
 }
 
@@ -34,14 +34,17 @@ function findingsCards({ period, min_visits: minVisits }, showShelf) {
         "button",
         { type: "button", onclick: () => showShelf(shelf.name) },
         h("span", { class: "name" }, shelf.name, shelf.zone && h("small", {}, shelf.zone)),
-        h("span", { class: "figure" }, figure(shelf)),
+        figure(shelf),
       ),
     );
   const list = (names, figure, otherwise) =>
     names.length
       ? h("ol", { class: "findings" }, names.map((name) => item(shelves.get(name), figure)))
       : h("p", { class: "nothing" }, otherwise);
-  const outOf = (part, whole) => [h("b", {}, count(part)), ` of ${number(whole)}`];
+  const outOf = (part, whole) => [
+    h("span", { class: "funnel" }, h("i", { class: "bought", style: { width: `${(100 * part) / whole}%` } })),
+    h("span", { class: "figure" }, h("b", {}, count(part)), ` of ${number(whole)}`),
+  ];
   return [
     card("Stop, but do not buy", "Bought, of those who stopped", null, list(period.unconverted_shelves, (shelf) => outOf(shelf.bought, shelf.stopped), "No shelf stands out.")),
     card("Rarely passed", "Passed, of all visits", null, list(period.quiet_shelves, (shelf) => outOf(shelf.passed, period.visits), "Most visits pass every shelf.")),
@@ -68,7 +71,7 @@ function routesCard({ period }, showRoute) {
   const body = period.routes.length
     ? h("ol", { class: "routes" }, period.routes.map(item))
     : h("p", { class: "nothing" }, "No route is shared by enough visits.");
-  return card("Typical routes", "Groups of similar visits. Choose one to see it on the plan.", null, body);
+  return card("Typical routes", "Where similar visits stop, in order. Choose one to see it on the plan.", null, body);
 }
 
 function flowsCard({ period }) {

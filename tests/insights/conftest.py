@@ -1,0 +1,60 @@
+import os
+import shutil
+from dataclasses import replace
+
+import pytest
+from support.service import serving
+from support.shop import SHOP, glance, lone_wander, many, tea_run
+
+from retailopt.service.preload import preload
+from retailopt.store.store_folder import write_store
+
+QUIET_CHROMIUM = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="session")
+def tracks():
+    """Two days of visits by name, among them one that is unsure and one that goes where no other does."""
+    usual = many(tea_run, 12) + many(glance, 30) + many(tea_run, 10, day=1) + many(glance, 5, day=1)
+    named = {f"visit-{index:02}": track for index, track in enumerate(usual)}
+    return named | {
+        "lone": lone_wander(),
+        "lost": replace(tea_run(), quality="unsure", doubts=("<i>Lost</i>.",)),
+    }
+
+
+@pytest.fixture(scope="session")
+def shop_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("shop")
+    write_store(SHOP, folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def box(tmp_path_factory, shop_folder, tracks):
+    """The real service with `tracks` stored, and no tracker."""
+    data = tmp_path_factory.mktemp("service") / "data"
+    preload(data, shop_folder, tracks.items())
+    with serving(shop_folder, data) as box:
+        yield box
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = (os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome")
+    path = next((found for name in names if name and (found := shutil.which(name))), None)
+    if path is None:
+        pytest.skip("no chromium on PATH, and CHROMIUM is not set")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=QUIET_CHROMIUM)
+        yield browser
+        browser.close()
