@@ -1,0 +1,110 @@
+"""A visit's state, and the rules that move it on. No I/O.
+
+waiting → queued → running → done or failed → (late input) → queued ... → final
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from retailopt.service.settings import Settings
+
+Status = Literal["waiting", "queued", "running", "done", "failed"]
+MOTION_KINDS = ("recording", "odometry", "push")
+VISIT_ID_PATTERN = r"^[A-Za-z0-9._~:@+=-]{1,128}$"
+
+_NO_MOTION = "No motion arrived. Send a recording or odometry."
+
+
+@dataclass
+class VisitState:
+    """A row of the `visits` table. Times are Unix seconds on the box's clock."""
+
+    number: int
+    id: str
+    nonce: bytes
+    consent_by: str
+    status: Status
+    opened_at: float
+    changed_at: float
+    due_at: float | None = None
+    motion_at: float | None = None
+    done_at: float | None = None
+    motion: str | None = None
+    """Which of `MOTION_KINDS` arrived."""
+    has_receipt: bool = False
+    has_anchors: bool = False
+    finished: bool = False
+    final: bool = False
+    """The outcome can no longer change, and the inputs are erased."""
+    edition: int = 0
+    """Counts changes of input, so that a result of older input is recognised."""
+    tried_edition: int | None = None
+    revision: int = 0
+    """Counts the tracks that were stored."""
+    cause: str | None = None
+    facts: str = "{}"
+    """JSON: the track's quality, warnings and versions."""
+
+    @property
+    def reference(self) -> str:
+        """What logs call this visit. It means nothing once the visit is erased."""
+        return self.nonce[:4].hex()
+
+    def receive(self, kind: str, now: float) -> None:
+        self.edition += 1
+        self.changed_at = now
+        if kind in MOTION_KINDS:
+            self.motion, self.motion_at = kind, now
+        self.has_receipt |= kind == "receipt"
+        self.has_anchors |= kind == "anchors"
+
+    def conclude(self, now: float, cause: str | None = None) -> None:
+        """The present input gave a track, or else failed with `cause`."""
+        self.status = "failed" if cause else "done"
+        self.cause, self.done_at, self.tried_edition = cause, now, self.edition
+        self.revision += not cause
+
+
+def settle(visit: VisitState, now: float, settings: Settings) -> None:
+    """Bring `status`, `final` and `due_at` up to date with the inputs and the clock."""
+    if visit.final or visit.status == "running":
+        visit.due_at = None
+        return
+    closes_at = visit.changed_at + settings.late_s
+    if visit.tried_edition != visit.edition and not visit.motion and (visit.finished or now >= closes_at):
+        visit.conclude(now, _NO_MOTION)
+    if visit.tried_edition == visit.edition:
+        complete = visit.status == "done" and visit.finished and visit.has_receipt
+        visit.final = complete or now >= closes_at
+        visit.due_at = None if visit.final else closes_at
+        return
+    visit.cause = None
+    if visit.motion_at is None:
+        visit.status, visit.due_at = "waiting", closes_at
+    elif now < (starts_at := visit.motion_at + _patience_s(visit, settings)) and not visit.finished:
+        visit.status, visit.due_at = "waiting", starts_at
+    elif visit.status != "queued":
+        visit.status, visit.due_at = "queued", now
+
+
+def _patience_s(visit: VisitState, settings: Settings) -> float:
+    """How long after the last motion the work starts by itself."""
+    # A live push has no last message: silence is the only sign that it has ended.
+    quiet_s = settings.push_quiet_s if visit.motion == "push" else 0.0
+    return quiet_s if visit.has_receipt else max(quiet_s, settings.receipt_wait_s)
+
+
+def spent_kinds(visit: VisitState, settings: Settings) -> tuple[str, ...]:
+    """The kinds of input whose files must not be kept any longer.
+
+    Raw motion goes as soon as it has given a track. What a late receipt needs is only the relative `path`
+    made from it, which says no more than the track does.
+    """
+    raw = ("recording", "odometry", "push")
+    if visit.final:
+        spent = (*raw, "path", "receipt", "anchors")
+    elif visit.status == "done":
+        spent = raw if visit.finished else ("recording", "odometry")  # An unfinished push may resume.
+    else:
+        return ()
+    return tuple(kind for kind in spent if kind == "path") if settings.keep_raw else spent

@@ -1,0 +1,56 @@
+"""Structured logs: one JSON object a line, on standard error.
+
+They hold no token, visit id, address, position or purchase. An exception's message can quote any of those,
+so only its type and the lines of code that it passed through are written.
+"""
+
+import json
+import logging
+import sys
+import traceback
+from datetime import UTC, datetime
+from pathlib import Path
+
+_logger = logging.getLogger("retailopt.service")
+
+
+def log(event: str, level: int = logging.INFO, **fields: object) -> None:
+    _logger.log(level, event, extra={"fields": fields})
+
+
+def log_fault(event: str, error: BaseException) -> None:
+    log(event, logging.ERROR, error=type(error).__name__, where=code_path(error))
+
+
+def code_path(error: BaseException) -> list[str]:
+    frames = traceback.extract_tb(error.__traceback__)[-8:]
+    return [f"{Path(frame.filename).name}:{frame.lineno} {frame.name}" for frame in frames]
+
+
+class _JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        # Other libraries' messages are written as their templates, without the values.
+        template = record.msg if isinstance(record.msg, str) else type(record.msg).__name__
+        line = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "event": template.strip().partition("\n")[0],
+            **getattr(record, "fields", {"logger": record.name}),
+        }
+        if record.exc_info and (error := record.exc_info[1]):
+            line |= {"error": type(error).__name__, "where": code_path(error)}
+        return json.dumps(line, default=str)
+
+
+def start_logging(level: str) -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_JsonLines())
+    for name, threshold in (
+        (_logger.name, level),
+        ("uvicorn", "warning"),
+        ("asyncio", "warning"),
+        ("python_multipart", "critical"),
+    ):
+        logger = logging.getLogger(name)
+        logger.handlers, logger.propagate = [handler], False
+        logger.setLevel(threshold.upper())

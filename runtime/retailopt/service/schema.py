@@ -1,0 +1,79 @@
+"""The database's tables, as the migrations that build them.
+
+A released migration never changes: add another. `PRAGMA user_version` counts those applied.
+
+`secure_delete` zeroes a deleted row, but not the stale copies that SQLite leaves behind when it rebalances
+a b-tree page. Overflow pages are never copied. So a row with personal data has a page of `padding` before
+that data, which pushes all of it into overflow pages, and nothing after `padding` may be indexed.
+"""
+
+PAGE_BYTES = 1024
+APPLICATION_ID = int.from_bytes(b"ROpt")
+
+MIGRATIONS: tuple[tuple[str, ...], ...] = (
+    (
+        f"""CREATE TABLE visits (
+            number INTEGER PRIMARY KEY AUTOINCREMENT,
+            bucket INTEGER NOT NULL,    -- 16 bits of the id's checksum: finds the row, tells nothing
+            status TEXT NOT NULL,
+            opened_at REAL NOT NULL,    -- also when consent was recorded
+            due_at REAL,                -- queued: since when; otherwise: the next time-out
+            padding BLOB NOT NULL DEFAULT (zeroblob({PAGE_BYTES})),
+            id TEXT NOT NULL,
+            nonce BLOB NOT NULL,
+            consent_by TEXT NOT NULL,
+            changed_at REAL NOT NULL,
+            motion_at REAL,
+            done_at REAL,
+            motion TEXT,
+            has_receipt INTEGER NOT NULL DEFAULT 0,
+            has_anchors INTEGER NOT NULL DEFAULT 0,
+            finished INTEGER NOT NULL DEFAULT 0,
+            final INTEGER NOT NULL DEFAULT 0,
+            edition INTEGER NOT NULL DEFAULT 0,
+            tried_edition INTEGER,
+            revision INTEGER NOT NULL DEFAULT 0,
+            cause TEXT,
+            facts TEXT NOT NULL DEFAULT '{{}}'
+        )""",
+        "CREATE INDEX visits_by_bucket ON visits (bucket)",
+        "CREATE INDEX visits_by_time ON visits (opened_at)",
+        "CREATE INDEX visits_by_status ON visits (status, opened_at)",
+        "CREATE INDEX visits_by_due ON visits (status, due_at) WHERE due_at IS NOT NULL",
+        """CREATE TABLE inputs (
+            visit INTEGER NOT NULL REFERENCES visits ON DELETE CASCADE,
+            kind TEXT NOT NULL,
+            digest BLOB NOT NULL,       -- keyed by the visit's nonce; outlives the file, to know a repeat
+            file TEXT,                  -- NULL once erased
+            size INTEGER NOT NULL,
+            PRIMARY KEY (visit, kind, digest)
+        ) WITHOUT ROWID""",
+        "CREATE INDEX inputs_with_files ON inputs (visit) WHERE file IS NOT NULL",
+        f"""CREATE TABLE tracks (
+            visit INTEGER PRIMARY KEY REFERENCES visits ON DELETE CASCADE,
+            padding BLOB NOT NULL DEFAULT (zeroblob({PAGE_BYTES})),
+            deflated_json BLOB NOT NULL
+        )""",
+        f"""CREATE TABLE summaries (
+            number INTEGER PRIMARY KEY AUTOINCREMENT,
+            visit INTEGER NOT NULL UNIQUE REFERENCES visits ON DELETE CASCADE,
+            started_at REAL NOT NULL,
+            unsure INTEGER NOT NULL,
+            padding BLOB NOT NULL DEFAULT (zeroblob({PAGE_BYTES})),
+            summary BLOB NOT NULL
+        )""",
+        "CREATE INDEX summaries_by_time ON summaries (started_at, unsure)",
+        """CREATE TABLE upload_tokens (
+            hash BLOB PRIMARY KEY,
+            visit INTEGER NOT NULL REFERENCES visits ON DELETE CASCADE
+        ) WITHOUT ROWID""",
+        "CREATE INDEX upload_tokens_by_visit ON upload_tokens (visit)",
+        """CREATE TABLE tokens (
+            name TEXT PRIMARY KEY,
+            role TEXT NOT NULL,
+            hash BLOB NOT NULL UNIQUE,
+            created_at REAL NOT NULL
+        )""",
+        "CREATE TABLE state (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    ),
+)

@@ -1,0 +1,168 @@
+"""The running service: its storage, workers and clock. The routes are a thin layer over this."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+
+from retailopt.devices import thread_count
+from retailopt.errors import InputError
+from retailopt.service.data_folder import DataFolder
+from retailopt.service.database import Database
+from retailopt.service.dispatcher import Dispatcher
+from retailopt.service.erasure import Eraser
+from retailopt.service.ledger import Ledger
+from retailopt.service.logs import log, log_fault
+from retailopt.service.metrics import Metrics
+from retailopt.service.problems import Refusal
+from retailopt.service.results import Results
+from retailopt.service.settings import DAY_S, MEGABYTE, Settings
+from retailopt.service.stores import Stores
+from retailopt.service.tokens import Tokens, kept_admin_token
+from retailopt.service.tracking_plan import Engine, EngineFacts
+from retailopt.service.visits import Visits
+from retailopt.service.worker import JobFailed, Worker
+from retailopt.service.worker_pool import WorkerPool
+
+_MOST_DEFAULT_WORKERS = 8
+_WARM_UP_TIMEOUT_S = 900
+_READING_TIMEOUT_S = 120
+_TICK_S = 0.5
+_DISK_FULL = "The disk is nearly full, so nothing new can be stored. Free some space."
+
+
+class Service:
+    def __init__(self, settings: Settings, folder: DataFolder, database: Database) -> None:
+        self.settings, self.folder = settings, folder
+        self.started_at = time.time()
+        self.engine_facts: EngineFacts | None = None
+        """Known once the first worker is warm."""
+        self.fatal: InputError | None = None
+        """Set, and `on_fatal` called, if the model or the device turns out to be unusable at start-up."""
+        self.on_fatal: Callable[[], None] = lambda: None
+
+        ledger = Ledger(database, folder, settings)
+        ledger.recover(self.started_at)
+        self.stores = Stores(database, folder, settings.store)
+        self.tokens = Tokens(database, _admin_token(settings, folder))
+        self.metrics = Metrics()
+        self.results = Results(database)
+        self.eraser = Eraser(ledger, self.results)
+        self._dispatcher = Dispatcher(ledger, self.metrics, self.engine, lambda: self.trackers.stopping)
+
+        cores = thread_count()
+        workers = min(cores, _MOST_DEFAULT_WORKERS) if settings.workers is None else settings.workers
+        self.trackers = WorkerPool(
+            "tracking",
+            workers,
+            threads=max(1, cores // max(1, workers)),
+            max_waiting=min(settings.max_queue, 32),
+            timeout_s=settings.visit_timeout_s,
+            prepare=self._prepare_tracker,
+            next_task=self._dispatcher.next_task,
+        )
+        # Files are parsed apart from the trackers, so that an upload never waits for the queue.
+        self.readers = WorkerPool(
+            "reading",
+            max(1, (workers + 1) // 2),
+            threads=1,
+            max_waiting=128,
+            timeout_s=_READING_TIMEOUT_S,
+            prepare=_prepare_reader,
+        )
+        self.visits = Visits(ledger, self.trackers.wake)
+        self._stopping = threading.Event()
+        self._clock = threading.Thread(target=self._keep_time, name="clock", daemon=True)
+
+    @classmethod
+    @contextmanager
+    def running(cls, settings: Settings) -> Iterator["Service"]:
+        folder = DataFolder(settings.data)
+        with folder.locked(), closing(Database(folder.database)) as database:
+            service = cls(settings, folder, database)
+            service.tick(time.time())  # Whatever expired while the box was off is never served.
+            service._clock.start()
+            try:
+                service.readers.start()
+                service.trackers.start()
+                yield service
+            finally:
+                service._stop()
+
+    def engine(self) -> Engine:
+        settings = self.settings
+        store_folder = self.stores.folder_of(self.stores.current.version)
+        return Engine(store_folder, settings.method, settings.model, settings.device, settings.seed)
+
+    def tick(self, now: float) -> None:
+        """Apply the time-outs and the expiry that are due at `now`."""
+        self.eraser.expire(now)
+        while self._dispatcher.apply_timeouts(now):
+            self.trackers.wake()
+
+    def require_disk_space(self, wanted_bytes: int = 0) -> None:
+        """The reserve is for storing the tracks of visits that were already accepted."""
+        if not self._has_disk_space(wanted_bytes):
+            raise Refusal(503, _DISK_FULL)
+
+    def problems(self) -> list[str]:
+        """Why the service is not ready. Empty if it is."""
+        found = [] if self._has_disk_space() else [_DISK_FULL]
+        if not self.trackers.size:
+            found.append("Tracking is paused: the `workers` setting is 0.")
+        elif not self.trackers.ready:
+            found.append(self.trackers.start_problem or "The tracking workers are warming up.")
+        if not self.readers.ready:
+            found.append(self.readers.start_problem or "The reading workers are starting.")
+        return found
+
+    def unsure_share(self) -> float | None:
+        """Among the tracks of the last day. Withheld if they are few enough to single someone out."""
+        tracks, unsure = self.results.counts(time.time() - DAY_S, float("inf"))
+        return unsure / tracks if tracks >= self.settings.min_visits else None
+
+    def _has_disk_space(self, wanted_bytes: int = 0) -> bool:
+        return self.folder.free_bytes() - wanted_bytes >= self.settings.min_free_mb * MEGABYTE
+
+    def _prepare_tracker(self, worker: Worker) -> None:
+        try:
+            self.engine_facts = worker.call(
+                "retailopt.service.tracking_jobs:prepare", self.engine(), timeout_s=_WARM_UP_TIMEOUT_S
+            )
+        except JobFailed as failure:
+            if failure.reason == "input" and self.engine_facts is None:
+                self.fatal = InputError(str(failure))
+                self.on_fatal()
+            raise
+
+    def _keep_time(self) -> None:
+        pause_s = _TICK_S
+        while not self._stopping.wait(pause_s):
+            try:
+                self.tick(time.time())
+                pause_s = _TICK_S
+            except Exception as error:
+                log_fault("tick_failed", error)
+                pause_s = 10
+
+    def _stop(self) -> None:
+        self._stopping.set()
+        deadline = time.monotonic() + self.settings.shutdown_s
+        self.trackers.stop(deadline)
+        self.readers.stop(deadline)
+        self._clock.join()
+
+
+def _prepare_reader(worker: Worker) -> None:
+    worker.call("retailopt.service.reading_jobs:prepare", timeout_s=_WARM_UP_TIMEOUT_S)
+
+
+def _admin_token(settings: Settings, folder: DataFolder) -> str:
+    if not settings.admin_token:
+        token = kept_admin_token(folder.admin_token)
+        log("admin_token_in_file", file=folder.admin_token)
+        return token
+    if len(settings.admin_token) < 16:
+        log("admin_token_is_short", logging.WARNING, advice="Use 16 or more random characters.")
+    return settings.admin_token

@@ -1,0 +1,62 @@
+"""A worker process: runs the calls that arrive on a socket, one at a time.
+
+Workers write nothing. A result exists only once the service has committed it, so a worker can be killed at
+any moment.
+"""
+
+import ctypes
+import os
+import resource
+import signal
+import sys
+import threading
+import warnings
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from pkgutil import resolve_name
+
+from retailopt.errors import RetailOptError
+from retailopt.service.logs import code_path
+
+_PR_SET_PDEATHSIG = 1
+
+
+def _die_with_the_service() -> None:
+    def wait_for_end_of_input() -> None:
+        os.read(0, 1)  # A pipe that the service holds open and never writes to.
+        os._exit(0)
+
+    threading.Thread(target=wait_for_end_of_input, daemon=True).start()
+    if sys.platform == "linux":  # Also reaches a worker that is stuck in native code.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def main() -> None:
+    _die_with_the_service()
+    # Ctrl-C reaches the whole process group, but the service decides when its workers stop.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    # A core dump would hold a shopper's motion, and a library's warning can quote it.
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    warnings.simplefilter("ignore")
+    with suppress(OSError):  # When memory runs out, the kernel should take a worker and not the service.
+        Path("/proc/self/oom_score_adj").write_text("500")
+
+    connection = Connection(int(sys.argv[1]))
+    with suppress(EOFError, OSError):
+        while True:
+            connection.send(_answer(*connection.recv()))
+
+
+def _answer(function: str, arguments: tuple[object, ...]) -> tuple[str, object]:
+    try:
+        return "result", resolve_name(function)(*arguments)
+    except RetailOptError as error:
+        return "input", str(error)
+    except Exception as error:
+        return "error", (type(error).__name__, code_path(error))
+
+
+if __name__ == "__main__":
+    main()
