@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -12,6 +12,7 @@ from retailopt.files.input_file import HEAD_BYTES
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _ONE_COLUMN = "\x1f"
+_FOOTERS = frozenset({"total", "totals", "subtotal", "grand total", "summe", "gesamt", "合計", "小計", "```"})
 _END = "\x1e"
 
 
@@ -46,6 +47,12 @@ def find_layout(text: str, schema: Schema) -> Layout:
         header = best_header(rows, schema)
         layouts.append(Layout(delimiter, header, lines[header.row] if lines else 0))
     return max(layouts, key=lambda layout: layout.header.merit)
+
+
+def is_footer(row: Sequence[str]) -> bool:
+    """Whether a row is a spreadsheet's total, or the fence of a table copied from a document."""
+    first = next(filter(None, map(str.strip, row)), "")
+    return first.lower().rstrip(":") in _FOOTERS
 
 
 def split_rows(text: str, delimiter: str, name: str, first_line: int) -> Iterator[tuple[int, list[str]]]:

@@ -37,6 +37,11 @@ def fold(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
 
 
+def header_names(text: str) -> tuple[str, ...]:
+    """A long list of names, written with commas between them."""
+    return tuple(text.split(", "))
+
+
 def unit_of(text: str) -> str | None:
     """The usual spelling of a unit, such as `m/s2` for `m/s^2`, if it is one that we know."""
     return _UNITS.get(fold(text.replace("°", "deg").replace("º", "deg")))

@@ -1,6 +1,5 @@
 """JSON, within limits of size and nesting."""
 
-import io
 import json
 import re
 from collections.abc import Iterator
@@ -10,11 +9,11 @@ import numpy as np
 
 from retailopt.errors import InputError
 from retailopt.files.input_file import InputFile, Source
-from retailopt.files.text import read_head, read_text
+from retailopt.files.text import open_text, read_text
 from retailopt.limits import MAX_LINE_CHARACTERS, MAX_NESTING, MAX_TEXT_BYTES, MIB
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-_JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{"\]]|-?[\d.]+\s*[,\]]))')
+_JSON_START = re.compile(r'\s*((//|```)[^\n]*\n\s*)?(\{\s*["}]|\[\s*([\[{"\]]|-?[\d.]+\s*[,\]]))')
 _SPACE = re.compile(r"\s*")
 
 
@@ -46,9 +45,8 @@ def parse_json(text: str, name: str, *, numbers_as_text: bool = False, lines: bo
 
 def read_array_in_parts(file: InputFile, warnings: list[str]) -> Iterator[list[Any]]:
     """The items of one long array of flat objects, some thousands at a time. Its end may be cut off."""
-    _, encoding = read_head(file)
-    with file.open() as stream:
-        text, rest = io.TextIOWrapper(stream, encoding, errors="replace"), ""
+    rest = ""
+    with open_text(file) as text:
         while part := text.read(MIB):
             items, rest = _whole_objects(rest + part, file.name)
             if len(rest) > MAX_LINE_CHARACTERS:

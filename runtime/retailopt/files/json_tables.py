@@ -1,5 +1,6 @@
 """Rows from JSON, in the shapes that people give a table."""
 
+import re
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -11,6 +12,8 @@ from retailopt.files.sheets import Rows, too_many_rows
 from retailopt.limits import MAX_TABLE_ROWS
 
 Record = dict[str, Any]
+_NOT_ROWS = re.compile("customer|address|buyer|discount|tax", re.IGNORECASE)
+"""Objects whose `code` or `id` is not a product's."""
 
 
 def read_json_rows(text: str, name: str, schema: Schema) -> tuple[Header, Rows]:
@@ -47,14 +50,16 @@ def read_json_rows(text: str, name: str, schema: Schema) -> tuple[Header, Rows]:
 class _Flattener:
     def __init__(self, schema: Schema, name: str) -> None:
         self._name, self._count = name, 0
-        self._key_fields = schema.required[0].split("|")
+        self._first_field = schema.required[0].split("|")[0]
+        self._key_fields = set(schema.required[0].split("|"))
+        self._required_fields = set("|".join(schema.required).split("|"))
         self._field_of = cache(lambda key: (match := schema.match(key)) and match[0])
         self._spellings: dict[object, str] = {}
         self._title_of = cache(lambda key: self._spellings.setdefault(schema.match(key), key))
 
     def records(self, document: Any) -> list[Record]:
         if isinstance(document, list) and document and all(isinstance(item, str) for item in document):
-            document = {self._key_fields[0]: document}
+            document = {self._first_field: document}
         return list(self._walk(document, {}))
 
     def _walk(self, node: Any, around: Record) -> Iterator[Record]:
@@ -66,11 +71,13 @@ class _Flattener:
             lists = {key: value for key, value in known.items() if _is_list_of_values(value)}
             own = {key: value for key, value in known.items() if not isinstance(value, list | dict)}
             before = self._count
-            for value in node.values():
-                if isinstance(value, list | dict) and not _is_list_of_values(value):
-                    yield from self._walk(value, around | own)
-            is_row = any(self._field_of(key) in self._key_fields for key in (*own, *lists))
-            if self._count == before and is_row:
+            if not any(self._field_of(key) in self._key_fields for key in lists):
+                for key, value in node.items():
+                    if isinstance(value, list | dict) and not _NOT_ROWS.search(key):
+                        yield from self._walk(value, around | own)
+            adds = {self._field_of(key) for key in (*own, *lists)}
+            is_keyed = not self._key_fields.isdisjoint({*adds, *map(self._field_of, around)})
+            if self._count == before and is_keyed and adds & self._required_fields:
                 yield from self._spread(around | own, lists)
 
     def _spread(self, record: Record, lists: Record) -> Iterator[Record]:

@@ -10,6 +10,7 @@ from retailopt.files.wording import quoted
 MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--"})
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_ACCOUNTING_NEGATIVE = re.compile(r"\((\d[\d., ]*)\)|(\d[\d., ]*)-")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}(?:([., '’])\d{3})(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 
 
@@ -62,4 +63,6 @@ def _tidy(cell: str) -> str:
         return "?"
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
-    return cell.strip().lstrip("'").lower()
+    cell = cell.strip().lstrip("'").lower()
+    accounting = _ACCOUNTING_NEGATIVE.fullmatch(cell)
+    return f"-{accounting[1] or accounting[2]}" if accounting else cell

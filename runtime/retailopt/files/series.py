@@ -5,33 +5,34 @@ only a stretch that it rejects is read cell by cell.
 """
 
 import csv
-import io
-import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import IO
+from typing import TextIO
 
 import numpy as np
 
 from retailopt.arrays import Floats
 from retailopt.errors import InputError
 from retailopt.files.archives import is_zip
-from retailopt.files.delimited import Layout, find_layout
+from retailopt.files.delimited import Layout, find_layout, is_footer
 from retailopt.files.headers import Header, Schema, check_header
 from retailopt.files.input_file import InputFile, Source
 from retailopt.files.json_files import looks_like_json
-from retailopt.files.numbers import NumberStyle
+from retailopt.files.series_cells import CellParser
 from retailopt.files.tables import read_table
-from retailopt.files.text import read_head
-from retailopt.files.times import AmbiguousDateError, find_date_order, parse_time, unix_seconds
+from retailopt.files.text import open_text, read_head
+from retailopt.files.times import (
+    SECONDS_PER_UNIT,
+    wall_clock_unit,
+)
 from retailopt.files.wording import counted, duration
 from retailopt.limits import MAX_DURATION_S, MAX_LINE_CHARACTERS, MAX_RECORDING_BYTES, MAX_SAMPLES, MIB
 
-_MOST_DAMAGED_SHARE = 0.02
 _PART_CHARACTERS = MIB // 2
-_FLAGS = {"true": 1.0, "false": 0.0}
+_LARGE_BYTES = 16 * MIB
+_CUT_IT = "Cut it to one visit, and check the unit of its times."
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,20 +53,19 @@ def read_series(source: Source, schema: Schema) -> Series:
     """Read a table that has a field `time` and otherwise numbers. A few damaged rows are skipped."""
     file = InputFile.of(source)
     file.check_size(MAX_RECORDING_BYTES)
-    head, encoding = ("", "") if is_zip(file) else read_head(file)
-    if not encoding or looks_like_json(head):
+    if is_zip(file) or looks_like_json(head := read_head(file)[0]):
         table = read_table(file, schema)
         header = table.header
-        parser = _CellParser(file.name, list(header.columns), None)
+        parser = CellParser(file.name, list(header.columns), None)
         parser.warnings += table.warnings
         values = parser.parse(zip(table.lines, zip(*table.cells.values(), strict=True), strict=True))
     else:
         layout = find_layout(head, schema)
         header = layout.header
         check_header(header, schema, file.name)
-        parser = _CellParser(file.name, list(header.columns), layout.delimiter)
-        with file.open() as stream:
-            values = _read_delimited(io.TextIOWrapper(stream, encoding, errors="replace"), layout, parser)
+        parser = CellParser(file.name, list(header.columns), layout.delimiter)
+        with open_text(file) as text:
+            values = _read_delimited(text, file.size, layout, parser)
     parser.finish(len(values))
     columns = dict(zip(header.columns, values.T, strict=True))
     unit = "s" if parser.saw_dates else header.units.get("time")
@@ -101,15 +101,13 @@ def check_duration(time: Floats, name: str) -> None:
     """`time` is sorted seconds."""
     if len(time) and (span := float(time[-1]) - float(time[0])) > MAX_DURATION_S:
         jump = int(np.argmax(time[1:] / 2 - time[:-1] / 2))
-        fix = "Cut it to one visit, and check the unit of its times."
+        fix = _CUT_IT
         if float(time[jump + 1]) - float(time[jump]) > span / 2:
             fix = (
                 f"Its time jumps from {time[jump]:.13g} to {time[jump + 1]:.13g}. "
                 "Remove the rows on one side."
             )
-        raise InputError(
-            f"{name}: it lasts {duration(span)}, and the limit is {duration(MAX_DURATION_S)}. {fix}"
-        )
+        raise _too_long(name, duration(span), fix)
 
 
 def check_sample_count(count: int, name: str) -> None:
@@ -119,7 +117,7 @@ def check_sample_count(count: int, name: str) -> None:
         )
 
 
-def read_parts(text: IO[str], name: str) -> Iterator[str]:
+def read_parts(text: TextIO, name: str) -> Iterator[str]:
     """Stretches of whole lines. Only the last can lack its line end."""
     while part := text.read(_PART_CHARACTERS):
         rest = text.readline(MAX_LINE_CHARACTERS)
@@ -131,7 +129,7 @@ def read_parts(text: IO[str], name: str) -> Iterator[str]:
         yield part + rest
 
 
-def _read_delimited(text: IO[str], layout: Layout, parser: "_CellParser") -> Floats:
+def _read_delimited(text: TextIO, size: int, layout: Layout, parser: CellParser) -> Floats:
     for _ in range(layout.header_line):
         text.readline()
     line, blocks = layout.header_line + 1, [np.empty((0, len(parser.fields)))]
@@ -145,7 +143,30 @@ def _read_delimited(text: IO[str], layout: Layout, parser: "_CellParser") -> Flo
         block = _parse_clean(part, lines, layout)
         blocks.append(parser.parse(_split(lines, line, layout, parser)) if block is None else block)
         line += len(lines) - 1
+        if len(blocks) == 2 and size > _LARGE_BYTES:
+            parts = size / len(part.encode(text.encoding, "replace"))
+            _refuse_if_far_too_long(blocks[1][:, parser.fields.index("time")], parts, layout, parser.name)
     return np.concatenate(blocks)
+
+
+def _refuse_if_far_too_long(first_time: Floats, parts: float, layout: Layout, name: str) -> None:
+    """Judge a large file by its first part, so that it is not read to the end only to be refused."""
+    check_sample_count(int(len(first_time) * parts / 1.2), name)
+    time = np.unique(first_time[np.abs(first_time) < 1e30])
+    if len(time) < 100:
+        return
+    step = float(np.median(np.diff(time)))
+    seconds_per_unit = SECONDS_PER_UNIT.get(
+        layout.header.units.get("time") or wall_clock_unit(time[0]) or "s", 1
+    )
+    step_s = step * seconds_per_unit
+    span_s = min(step_s * len(time), float(time[-1] - time[0]) * seconds_per_unit) * parts
+    if step_s < 0.6 and span_s > 1.2 * MAX_DURATION_S:  # A longer step may be in a unit not yet known.
+        raise _too_long(name, f"about {duration(span_s)}", _CUT_IT)
+
+
+def _too_long(name: str, length: str, fix: str) -> InputError:
+    return InputError(f"{name}: it lasts {length}, and the limit is {duration(MAX_DURATION_S)}. {fix}")
 
 
 def _is_cut_off(lines: list[str], delimiter: str) -> bool:
@@ -187,7 +208,7 @@ def _parse_clean(part: str, lines: list[str], layout: Layout) -> Floats | None:
 
 
 def _split(
-    lines: list[str], first_line: int, layout: Layout, parser: "_CellParser"
+    lines: list[str], first_line: int, layout: Layout, parser: CellParser
 ) -> Iterator[tuple[int, Sequence[str]]]:
     titles, wanted = layout.header.titles, list(layout.header.columns.values())
     for number, line in enumerate(lines, first_line):
@@ -197,71 +218,11 @@ def _split(
         if '"' in line:
             with suppress(csv.Error):
                 row = next(csv.reader([line], delimiter=layout.delimiter, skipinitialspace=True))
+        if is_footer(row):
+            continue
         if len(row) <= max(wanted) or any(map(str.strip, row[len(titles) :])):
             parser.skip(
                 number, f"it has {len(row)} cells, and the header has {len(titles)}. Export the file again."
             )
         elif row != titles:
             yield number, [row[column] for column in wanted]
-
-
-class _CellParser:
-    """The slow way, which knows every spelling and keeps count of damaged rows."""
-
-    def __init__(self, name: str, fields: list[str], delimiter: str | None) -> None:
-        self.name, self.fields, self._delimiter = name, fields, delimiter
-        self.warnings: list[str] = []
-        self.saw_dates = False
-        self._saw_local_dates = False
-        self._skipped, self._first_fault = 0, ""
-
-    def parse(self, numbered_rows: Iterable[tuple[int, Sequence[str]]]) -> Floats:
-        rows = list(numbered_rows)
-        style = NumberStyle((cell for _, row in rows[:500] for cell in row), self._delimiter)
-        time_column = self.fields.index("time")
-        date_order = find_date_order(row[time_column][:11] for _, row in rows)
-        values = np.full((len(rows), len(self.fields)), np.nan)
-        faults: dict[int, str] = {}
-        for column, cells in enumerate(zip(*(row for _, row in rows), strict=True)):
-            if "," not in (joined := "".join(cells)) and "_" not in joined:
-                with suppress(ValueError):
-                    values[:, column] = [float(cell) if cell else math.nan for cell in cells]
-                    continue
-            for index, cell in enumerate(cells):
-                try:
-                    is_date = column == time_column and (":" in cell or "T" in cell[8:9])
-                    values[index, column] = self._date(cell, date_order) if is_date else _number(cell, style)
-                except ValueError as error:
-                    end = "." if isinstance(error, AmbiguousDateError) else ""
-                    faults.setdefault(index, f"in the column {self.fields[column]}, {error}{end}")
-        for index in sorted(faults):
-            self.skip(rows[index][0], faults[index])
-        return np.delete(values, list(faults), axis=0)
-
-    def skip(self, line: int, fault: str) -> None:
-        self._first_fault = self._first_fault or f"{'line' if self._delimiter else 'row'} {line}: {fault}"
-        self._skipped += 1
-        if self._skipped > max(1000, _MOST_DAMAGED_SHARE * line):
-            raise InputError(f"{self.name}: {self._first_fault}")
-
-    def finish(self, good_rows: int) -> None:
-        if self._skipped > _MOST_DAMAGED_SHARE * good_rows:
-            raise InputError(f"{self.name}: {self._first_fault}")
-        if self._skipped:
-            self.warnings.append(
-                f"{self.name}: skipped {counted(self._skipped, 'damaged row')}, "
-                f"starting with {self._first_fault}"
-            )
-        if self._saw_local_dates:
-            self.warnings.append(f"{self.name}: its times have no time zone, and were read as UTC.")
-
-    def _date(self, cell: str, date_order: str | None) -> float:
-        moment = parse_time(cell, date_order)
-        self.saw_dates = True
-        self._saw_local_dates |= moment.tzinfo is None
-        return unix_seconds(moment)
-
-
-def _number(cell: str, style: NumberStyle) -> float:
-    flag = _FLAGS.get(cell.strip().lower())
-    return style.parse(cell) if flag is None else flag

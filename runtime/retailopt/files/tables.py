@@ -1,6 +1,7 @@
 """The one table reader: CSV in any dialect and encoding, XLSX or JSON, recognised by content."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -11,7 +12,7 @@ import numpy as np
 from retailopt.arrays import Floats
 from retailopt.errors import InputError
 from retailopt.files.archives import is_zip
-from retailopt.files.delimited import Layout, find_layout, split_rows
+from retailopt.files.delimited import Layout, find_layout, is_footer, split_rows
 from retailopt.files.headers import Header, Schema, check_header, fold
 from retailopt.files.input_file import InputFile, Source
 from retailopt.files.json_files import looks_like_json
@@ -24,7 +25,7 @@ from retailopt.files.wording import quoted
 from retailopt.files.writing import FORMULA_STARTS
 from retailopt.limits import MAX_TABLE_ROWS, MAX_TEXT_BYTES
 
-_INVISIBLE = re.compile(r"[\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,16 +151,22 @@ def _table(
 ) -> Table:
     cells: dict[str, list[str]] = {field: [] for field in header.columns}
     lines = []
+    trailing_footers = 0
     for line, row in rows:
+        trailing_footers = trailing_footers + 1 if is_footer(row) else 0
         lines.append(line)
         for field, column in header.columns.items():
             cells[field].append(_trim(row[column]) if column < len(row) else "")
-    return Table(name, schema, header, cells, lines, delimiter, tuple(warnings))
+    end = len(lines) - trailing_footers
+    cells = {field: values[:end] for field, values in cells.items()}
+    return Table(name, schema, header, cells, lines[:end], delimiter, tuple(warnings))
 
 
 def _trim(cell: str) -> str:
     """Without the wrapping that keeps a spreadsheet from changing or running a value."""
-    cell = (cell if cell.isascii() else _INVISIBLE.sub("", cell)).strip()
+    cell = cell.strip()
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell).replace("\xa0", " ")).strip()
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
     if cell.startswith("'") and (cell[1:].startswith(FORMULA_STARTS) or cell[1:].isdigit()):

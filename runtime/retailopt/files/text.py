@@ -1,8 +1,11 @@
 """Text in whatever encoding it was saved."""
 
 import codecs
+import io
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import TextIO
 
 from retailopt.errors import InputError
 from retailopt.files.input_file import HEAD_BYTES, InputFile, Source
@@ -22,15 +25,17 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as XLSX or CSV",
     b"%PDF-": "a PDF. Export the data as CSV",
 }
-CODE_PAGES = (
+_CODE_PAGES = (
     *("cp1252", "cp932", "cp1250", "cp1251", "gb18030", "cp949", "cp950", "euc_jp"),
-    *("cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "cp850", "mac_roman"),
+    *("cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
 )
 # What Western text does with characters past ASCII: an accent or two in a word, or a common sign.
 _WESTERN = re.compile(
     r"(?<=[A-Za-z])[À-ÿŒœŠšŽž]{1,2}|[À-ÿŒœ]{1,2}(?=[A-Za-z])|(?<=[A-Za-z0-9])[’”®™]|(?<= )[à–—“‘×]"
     r"|(?<![^\x00-\x7f])[€£¥°²³µ½¼º§·\xa0](?![^\x00-\x7f])"
 )
+_MOSTLY_UTF8 = "utf-8 with stray cp1252"
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -45,11 +50,22 @@ def read_head(file: InputFile) -> tuple[str, str]:
     """The start of a text file, and its encoding."""
     data = file.head()
     encoding = find_encoding(data, file.name, partial=file.size > len(data))
+    encoding = "utf-8" if encoding == _MOSTLY_UTF8 else encoding
     return _tidy(data.decode(encoding, errors="replace")), encoding
+
+
+@contextmanager
+def open_text(file: InputFile) -> Iterator[TextIO]:
+    """A file too long to read whole. Its start decides the encoding."""
+    _, encoding = read_head(file)
+    with file.open() as stream, io.TextIOWrapper(stream, encoding, errors="replace") as text:
+        yield text
 
 
 def decode(data: bytes, encoding: str, name: str) -> str:
     try:
+        if encoding == _MOSTLY_UTF8:
+            return _tidy(data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES))
         return _tidy(data.decode(encoding))
     except UnicodeError as error:
         raise InputError(
@@ -82,7 +98,12 @@ def find_encoding(
         raise InputError(f"{name}: this is binary data, not text. Check that it is the right file.")
     if _decoded(data, "utf-8", partial) is not None and (stated is None or not even + odd):
         return "utf-8"  # Text in a code page is all but never valid UTF-8, so this outranks `stated`.
-    return stated or _guess_code_page(data, words)
+    if stated is not None:
+        return stated
+    mixed = data[: 8 * HEAD_BYTES].decode("utf-8", errors="replace")
+    if 0 < mixed.count("\ufffd") <= _beyond_ascii(mixed) / 4:
+        return _MOSTLY_UTF8
+    return _guess_code_page(data, words)
 
 
 def _check_encoding_name(encoding: str, name: str) -> None:
@@ -99,7 +120,7 @@ def _guess_code_page(data: bytes, words: Collection[str]) -> str:
     first = re.search(rb"[\x80-\xff]", data)
     start = data.rfind(b"\n", 0, first.start() if first else 0) + 1
     sample = data[start : start + HEAD_BYTES]
-    readings = {page: text for page in CODE_PAGES if (text := _decoded(sample, page, True)) is not None}
+    readings = {page: text for page in _CODE_PAGES if (text := _decoded(sample, page, True)) is not None}
 
     telling = [word.casefold() for word in words if not word.isascii()][:500]
     hits = {page: sum(map(text.casefold().__contains__, telling)) for page, text in readings.items()}
@@ -113,8 +134,9 @@ def _guess_code_page(data: bytes, words: Collection[str]) -> str:
 
     from charset_normalizer import from_bytes
 
-    match = from_bytes(sample, cp_isolation=list(readings)).best()
-    return match.encoding if match and match.encoding in readings else next(iter(readings))
+    unusual_words = b" ".join(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]*", sample))
+    match = from_bytes(unusual_words, cp_isolation=list(readings)).best()
+    return match.encoding if match and match.encoding in readings else next(iter(readings), "latin-1")
 
 
 def _is_everyday_japanese(text: str) -> bool:

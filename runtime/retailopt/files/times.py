@@ -6,13 +6,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 
+from retailopt.files.headers import header_names
 from retailopt.files.wording import quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-TIME_NAMES = (
-    *("timestamp", "unix time", "unix timestamp", "epoch", "epoch time", "date time", "time utc", "t", "ts"),
-    *("seconds elapsed", "elapsed", "elapsed time", "seconds", "zeit", "時刻", "時間"),
+TIME_NAMES = header_names(
+    "timestamp, unix time, unix timestamp, epoch, epoch time, date time, time utc, t, ts, "
+    "seconds elapsed, elapsed, elapsed time, seconds, zeit, 時刻, 時間"
 )
 EARLIEST_WALL_CLOCK_S = 9e8
 """1998. Smaller times count from something else, such as the start of the recording."""
@@ -69,6 +70,20 @@ def parse_time(text: str, date_order: str | None = None) -> datetime:
     if not 1969 <= moment.year <= 2200:
         raise ValueError(f"{quoted(text)} is in the year {moment.year}. {_FIX}")
     return moment
+
+
+def from_spreadsheet_serial(text: str, *, needs_clock: bool = False) -> str:
+    """ISO 8601 for a spreadsheet's count of days, such as 46095.37698. Any other text is left alone.
+
+    With `needs_clock` there must be a long fraction, so that a plain count of seconds is not mistaken.
+    """
+    serial = re.fullmatch(r"([45]\d{4}|0)(?:[.,](\d{4,}))?", text)
+    if serial is None or (not serial[2] and (needs_clock or serial[1] == "0")):
+        return text
+    moment = datetime(1899, 12, 30) + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
+    return moment.strftime(
+        "%H:%M:%S" if serial[1] == "0" else "%Y-%m-%d %H:%M:%S" if serial[2] else "%Y-%m-%d"
+    )
 
 
 def find_date_order(texts: Iterable[str]) -> str | None:

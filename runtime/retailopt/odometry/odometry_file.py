@@ -43,13 +43,13 @@ def read_odometry(path: Source) -> Odometry:
         METRES_PER_UNIT.get(series.header.units.get(axis, "m"), 1.0) for axis in "xy"
     ]
     time, values = tidy_series(_seconds(series), np.column_stack([xy, np.arange(len(xy))]), name, warnings)
-    if len(time) < 2:
-        raise InputError(f"{name}: it has {counted(len(time), 'usable row')}. Odometry needs at least two.")
-    if len(time) < len(xy) / 10:
+    if 0 < len(time) < len(xy) / 10:
         raise InputError(
             f"{name}: its {len(xy):,} rows have only {len(time):,} different usable times. "
             "A spreadsheet may have rounded them: export the file again with every digit."
         )
+    if len(time) < 2:
+        raise InputError(f"{name}: it has {counted(len(time), 'usable row')}. Odometry needs at least two.")
     check_duration(time, name)
     xy, kept = values[:, :2], values[:, 2].astype(int)
     _check_units(time, xy, series)

@@ -1,6 +1,5 @@
 """Traces of the Indoor Location Competition 2.0: lines of Unix milliseconds, a type and values."""
 
-import io
 import re
 from array import array
 
@@ -9,7 +8,7 @@ import numpy as np
 from retailopt.arrays import Floats
 from retailopt.files.input_file import InputFile, Source
 from retailopt.files.series import read_parts
-from retailopt.files.text import read_head
+from retailopt.files.text import open_text
 from retailopt.files.wording import counted
 from retailopt.limits import MAX_RECORDING_BYTES
 from retailopt.recording.physics import check_physics
@@ -44,11 +43,10 @@ def read_mall_trace(path: Source) -> tuple[Recording, Floats]:
 
 def _read_rows(file: InputFile, warnings: list[str]) -> dict[str, Floats]:
     file.check_size(MAX_RECORDING_BYTES)
-    _, encoding = read_head(file)
     numbers = {kind: array("d") for kind in _WIDTHS}
     damaged = 0
-    with file.open() as stream:
-        for part in read_parts(io.TextIOWrapper(stream, encoding, errors="replace"), file.name):
+    with open_text(file) as text:
+        for part in read_parts(text, file.name):
             for line in part.split("\n"):
                 cells = line.split("\t")
                 if len(cells) < 2 or (width := _WIDTHS.get(cells[1])) is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from retailopt.arrays import Floats
 from retailopt.errors import InputError
-from retailopt.files.headers import Schema
+from retailopt.files.headers import Schema, header_names
 from retailopt.files.input_file import Source
 from retailopt.files.series import Series, read_series
 from retailopt.files.times import TIME_NAMES
@@ -17,13 +17,13 @@ from retailopt.recording.recording import GRAVITY_MPS2, Recording
 from retailopt.recording.streams import Stream, merge, to_seconds
 
 _ACC, _GYRO, _QUAT = ("ax", "ay", "az"), ("gx", "gy", "gz"), ("qw", "qx", "qy", "qz")
-_ACC_WORDS = (
-    *("total acceleration", "total acc", "acc", "acce", "accel", "acceleration", "accelerometer"),
-    *("accelerometer acceleration", "beschleunigung", "加速度"),
+_ACC_WORDS = header_names(
+    "total acceleration, total acc, acc, acce, accel, acceleration, accelerometer, "
+    "accelerometer acceleration, beschleunigung, 加速度"
 )
-_GYRO_WORDS = (
-    *("gyro", "gyr", "gyroscope", "angular velocity", "angular rate", "rotation rate", "gyro rotation"),
-    *("omega", "w", "gyroskop", "角速度"),
+_GYRO_WORDS = header_names(
+    "gyro, gyr, gyroscope, angular velocity, angular rate, rotation rate, gyro rotation, omega, "
+    "w, gyroskop, 角速度"
 )
 _QUAT_WORDS = ("quat", "quaternion", "orientation", "ori", "rv")
 _SI_PER_UNIT = {"g": GRAVITY_MPS2, "mg": GRAVITY_MPS2 / 1000, "deg/s": np.pi / 180}

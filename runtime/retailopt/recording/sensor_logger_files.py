@@ -73,7 +73,7 @@ def read_sensor_logger_json(file: InputFile) -> Recording:
     samples, phone = Samples(file.name), Phone()
     for items in read_array_in_parts(file, samples.warnings):
         for item in items:
-            sensor = str(item.get("sensor")).lower() if isinstance(item, dict) else ""
+            sensor = str(item.get("sensor")).strip().lower() if isinstance(item, dict) else ""
             if sensor == "metadata":
                 phone = Phone.of({key.lower(): value for key, value in item.items()})
             elif sensor in SENSORS:

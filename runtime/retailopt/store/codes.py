@@ -4,16 +4,21 @@ import re
 import unicodedata
 from collections.abc import Container, Iterator
 
+from retailopt.files.headers import header_names
+
 _GTIN_DIGITS = 14
 _SHORTEST_GTIN = 8
 _SCIENTIFIC = re.compile(r"([1-9])(?:[.,](\d+)[eE]\+?|[eE]\+)(\d{1,2})")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,. '])\d{3}(\1\d{3}){2,3}")
 _WHOLE_NUMBER = re.compile(r"(\d{8,})[.,]0+")
 
 
 def canonical_code(text: str) -> str:
     """UPC-A, EAN-8, EAN-13 and GTIN-14 padded to fourteen digits. Any other code stays as it is."""
     code = unicodedata.normalize("NFKC", text).strip()
-    if whole := _WHOLE_NUMBER.fullmatch(code):
+    if _GROUPED.fullmatch(code):
+        code = re.sub(r"\D", "", code)
+    elif whole := _WHOLE_NUMBER.fullmatch(code):
         code = whole[1]
     elif (number := _SCIENTIFIC.fullmatch(code)) and len(number[2] or "") == int(number[3]):
         code = number[1] + (number[2] or "")  # Every digit survived.
@@ -84,24 +89,15 @@ def _is_digits(code: str) -> bool:
     return code.isascii() and code.isdigit()
 
 
-SKU_NAMES = (
-    *("skus", "lineitem sku", "variant sku", "product sku", "item sku", "sku id", "sku code", "sku number"),
-    *("product code", "item code", "article code", "article number", "article no", "item number", "item no"),
-    *(
-        "product number",
-        "product id",
-        "item id",
-        "plu",
-        "artikelnummer",
-        "artikelnr",
-        "art nr",
-        "code article",
-    ),
-    *("商品コード", "商品番号", "品番"),
+SKU_NAMES = header_names(
+    "skus, lineitem sku, variant sku, product sku, item sku, sku id, sku code, sku number, "
+    "product code, item code, article code, article number, article no, item number, item no, "
+    "product number, product id, item id, plu, artikelnummer, artikelnr, art nr, code article, "
+    "商品コード, 商品番号, 品番"
 )
-BARCODE_NAMES = (
-    *("barcodes", "gtin", "gtin14", "gtin13", "ean", "ean13", "ean code", "upc", "upca", "upc code", "jan"),
-    *("jan code", "variant barcode", "strichcode", "code barres", "JANコード", "バーコード"),
+BARCODE_NAMES = header_names(
+    "barcodes, gtin, gtin14, gtin13, ean, ean13, ean code, upc, upca, upc code, jan, jan code, "
+    "variant barcode, strichcode, code barres, JANコード, バーコード"
 )
 VAGUE_NAMES = ("code", "código", "article", "artikel", "product", "item", "products", "items")
 """Used only if a table has neither of the above, as they may hold a description."""

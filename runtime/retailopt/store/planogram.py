@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Mapping
 
 from retailopt.errors import InputError
-from retailopt.files.headers import Schema
+from retailopt.files.headers import Schema, header_names
 from retailopt.files.input_file import Source
 from retailopt.files.tables import Table, read_table
 from retailopt.files.wording import counted
@@ -24,28 +24,11 @@ _SCHEMA = Schema(
         "sku": SKU_NAMES,
         "barcode": BARCODE_NAMES,
         "product": VAGUE_NAMES,
-        "shelf": (
-            *(
-                "shelf id",
-                "shelves",
-                "shelf code",
-                "shelf name",
-                "shelf number",
-                "shelf no",
-                "shelf location",
-            ),
-            *(
-                "bay",
-                "bay id",
-                "fixture",
-                "fixture id",
-                "location",
-                "locations",
-                "location id",
-                "location code",
-            ),
-            *("bin", "bin location", "rack", "gondola", "regal", "rayon", "emplacement", "estante"),
-            *("棚", "棚番", "棚番号", "棚ID", "ロケーション"),
+        "shelf": header_names(
+            "shelf id, shelves, shelf code, shelf name, shelf number, shelf no, shelf location, bay, "
+            "bay id, fixture, fixture id, location, locations, location id, location code, bin, "
+            "bin location, rack, gondola, regal, rayon, emplacement, estante, 棚, 棚番, 棚番号, "
+            "棚ID, ロケーション"
         ),
     },
     required=("sku|barcode|product", "shelf"),

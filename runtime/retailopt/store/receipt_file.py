@@ -7,12 +7,12 @@ from datetime import datetime
 from os import PathLike
 
 from retailopt.errors import InputError
-from retailopt.files.headers import Schema
+from retailopt.files.headers import Schema, header_names
 from retailopt.files.input_file import InputFile, Source
 from retailopt.files.json_files import read_json
 from retailopt.files.numbers import MISSING
 from retailopt.files.tables import Table, read_table
-from retailopt.files.times import find_date_order, unix_seconds
+from retailopt.files.times import find_date_order, from_spreadsheet_serial, unix_seconds
 from retailopt.files.wording import counted, duration, listed, quoted
 from retailopt.files.writing import write_atomically
 from retailopt.limits import MAX_RECEIPT_PRODUCTS
@@ -38,50 +38,24 @@ _SCHEMA = Schema(
         "sku": SKU_NAMES,
         "barcode": BARCODE_NAMES,
         "product": VAGUE_NAMES,
-        "time": (
-            *(
-                "paid at",
-                "paid time",
-                "payment time",
-                "timestamp",
-                "date time",
-                "transaction time",
-                "sale time",
-            ),
-            *(
-                "checkout time",
-                "purchase time",
-                "sold at",
-                "purchased at",
-                "time utc",
-                "uhrzeit",
-                "zeit",
-                "heure",
-            ),
-            *("hora", "取引日時", "会計日時", "日時", "時刻", "時間"),
+        "time": header_names(
+            "paid at, paid time, payment time, timestamp, date time, transaction time, sale time, "
+            "checkout time, purchase time, sold at, purchased at, time utc, uhrzeit, zeit, heure, hora, "
+            "取引日時, 会計日時, 日時, 時刻, 時間"
         ),
         "date": ("transaction date", "sale date", "purchase date", "datum", "fecha", "取引日", "日付"),
         "created": ("created at", "processed at", "order date"),
         "zone": ("time zone", "tz", "タイムゾーン"),
-        "checkout": (
-            *("checkout id", "till", "till id", "till number", "till no", "register", "register id"),
-            *("register number", "register no", "lane", "pos id", "terminal", "terminal id", "device name"),
-            *("device id", "kasse", "caisse", "caja", "レジ", "レジ番号", "端末名"),
+        "checkout": header_names(
+            "checkout id, till, till id, till number, till no, register, register id, register number, "
+            "register no, lane, pos id, terminal, terminal id, device name, device id, kasse, caisse, "
+            "caja, レジ, レジ番号, 端末名"
         ),
-        "transaction": (
-            *("transaction id", "transaction number", "transaction no", "txn", "txn id", "receipt id"),
-            *("receipt number", "receipt no", "receipt", "order id", "order number", "order no", "order"),
-            *(
-                "sale id",
-                "basket id",
-                "ticket",
-                "ticket id",
-                "invoice no",
-                "invoice number",
-                "bon",
-                "bonnummer",
-            ),
-            *("取引ID", "取引番号", "レシート番号", "伝票番号"),
+        "transaction": header_names(
+            "transaction id, transaction number, transaction no, txn, txn id, receipt id, "
+            "receipt number, receipt no, receipt, order id, order number, order no, sale id, basket id, "
+            "ticket, ticket id, invoice no, invoice number, bon, bonnummer, 取引ID, 取引番号, "
+            "レシート番号, 伝票番号"
         ),
         "name": (),
         "quantity": ("qty", "lineitem quantity", "menge", "quantité", "cantidad", "数量"),
@@ -225,6 +199,7 @@ def _paid_at(table: Table, rows: list[int], date_order: str | None, warnings: li
 
 def _date_and_time(date: str, time: str) -> str:
     date, time = ("" if text.lower() in MISSING else text for text in (date, time))
+    date, time = from_spreadsheet_serial(date), from_spreadsheet_serial(time, needs_clock=True)
     is_time_of_day = re.match(r"\d{1,2}[:時]", time)
     return f"{date} {time}".strip() if is_time_of_day or not time else time
 
