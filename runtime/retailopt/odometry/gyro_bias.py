@@ -13,8 +13,8 @@ from retailopt.arrays import Bools, Floats
 from retailopt.odometry.resampling import block_means
 
 RAW_BIAS_RADPS = np.radians(2.0)
-# The spread of the bias, and its prior probability: a calibrated gyro, a stale calibration, a raw gyro.
-_KINDS = ((np.radians(0.03), 0.9), (np.radians(0.4), 0.05), (RAW_BIAS_RADPS, 0.05))
+# The spread of the bias, and its prior probability: from a fresh calibration to a raw gyro.
+_KINDS = ((np.radians(0.03), 0.45), (np.radians(0.15), 0.48), (np.radians(0.6), 0.02), (RAW_BIAS_RADPS, 0.05))
 
 _REST_GYRO_RADPS = np.radians(0.7)
 _REST_ACC_MPS2 = 0.12
