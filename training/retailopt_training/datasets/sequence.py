@@ -1,5 +1,6 @@
 """One recording with its ground truth: what every data set is read into."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from retailopt.arrays import Floats
@@ -30,3 +31,7 @@ class Sequence:
     """(N, 4) device to the truth's frame, one for each sample of the recording; NaN where unknown."""
     same_heading: bool = False
     """Whether the world of `recording.quat_wxyz` is the truth's frame, as far as a compass can tell."""
+
+    def belongs_to(self, names: Collection[str]) -> bool:
+        """Whether `names` holds its person, its site, or the building of a site like `building/floor`."""
+        return any(label in names for label in (self.person, self.site, self.site.partition("/")[0]) if label)

@@ -1,0 +1,1 @@
+"""The subcommands that the command line loads on demand."""

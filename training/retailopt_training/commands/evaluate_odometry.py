@@ -1,0 +1,96 @@
+"""`retailopt evaluate odometry`"""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from retailopt.cli import console
+from retailopt.cli.options import Device, DeviceOption
+from retailopt.errors import InputError
+from retailopt_training.commands import data_options as sets
+
+if TYPE_CHECKING:
+    from retailopt_training.datasets.sequence import Sequence
+
+# Not the seed of the simulated people that training uses.
+_SIMULATION_SEED = 1
+
+
+def odometry(
+    model: Annotated[
+        list[str] | None,
+        typer.Option(help="A bundle, or `shipped`. Repeat it to compare several.", show_default="shipped"),
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A person or site to score. May be repeated.", show_default="the test person and site"
+        ),
+    ] = None,
+    simulated: Annotated[
+        int, typer.Option(min=0, max=100_000, help="Also score this many simulated people.")
+    ] = 0,
+    out: Annotated[Path, typer.Option(help="Tables and plots go in a folder of this one.")] = Path(
+        "evaluation"
+    ),
+    device: DeviceOption = Device.auto,
+    data: sets.DataRoot = None,
+    malls: sets.Malls = None,
+    mocap: sets.Mocap = None,
+    ronin: sets.Ronin = None,
+    ridi: sets.Ridi = None,
+    oxiod: sets.Oxiod = None,
+    own: sets.Own = None,
+) -> None:
+    """A velocity model alone, with no map: drift by carry mode, ATE and RTE."""
+    from retailopt.odometry.bundle import read_bundle
+    from retailopt.odometry.model import VelocityModel
+    from retailopt_training.datasets.simulated import simulate_sequences
+    from retailopt_training.evaluation.odometry_report import cost_row, save_report, summary_rows, table_text
+    from retailopt_training.evaluation.odometry_scores import Score, score_sequence
+
+    folders = sets.named_sets(malls=malls, mocap=mocap, ronin=ronin, ridi=ridi, oxiod=oxiod, own=own)
+    if not folders and (data is not None or not simulated):
+        folders = sets.sets_in(data)
+    bundles = {name: read_bundle(None if name == "shipped" else name) for name in model or ["shipped"]}
+    models = {name: VelocityModel(bundle, str(device)) for name, bundle in bundles.items()}
+    if device == Device.auto:
+        console.note_devices({"velocity_model": next(iter(models.values())).device})
+    with console.status("Reading"):
+        groups = {name: _chosen(name, folder, only or ()) for name, folder in folders.items()}
+        groups["simulated"] = list(simulate_sequences(simulated, _SIMULATION_SEED))
+
+    scores: dict[tuple[str, str], list[Score]] = {}
+    with console.progress("Scoring", len(models) * sum(map(len, groups.values()))) as advance:
+        for name, loaded in models.items():
+            for data_set, sequences in groups.items():
+                for sequence in sequences:
+                    if score := score_sequence(sequence, loaded):
+                        scores.setdefault((name, data_set), []).append(score)
+                    advance()
+    if not scores:
+        raise InputError(
+            "No sequence was scored. Check --only; a dense truth must cover 10 s of its recording."
+        )
+    costs = [cost_row(name, bundles[name], models[name]) for name in models]
+    save_report(out / "odometry", scores, costs)
+    print(console.printable(f"{table_text(summary_rows(scores))}\n\n{table_text(costs)}"))
+    console.note(f"Wrote {out / 'odometry'}")
+
+
+def _chosen(name: str, folder: Path, only: Collection[str]) -> list["Sequence"]:
+    from retailopt_training.datasets.catalogue import READERS
+    from retailopt_training.datasets.malls import TEST_SITE, read_malls
+    from retailopt_training.datasets.mocap import TEST_PERSON
+
+    if name == "malls":
+        sites = (
+            {label.partition("/")[0] for label in only if label.startswith("site")} if only else {TEST_SITE}
+        )
+        sequences = [walk for site in sorted(sites) for walk in read_malls(folder, site)]
+    else:
+        sequences = list(READERS[name](folder))
+    only = only or ([TEST_PERSON] if name == "mocap" else [])
+    return [sequence for sequence in sequences if not only or sequence.belongs_to(only)]

@@ -1,0 +1,85 @@
+"""Simulated training data, for what the real sets lack: aisles, stops, shuffling, bags and fiddling."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from retailopt.arrays import Floats
+from retailopt.odometry.resampling import interpolate
+from retailopt.simulation.imu import record, simulate_motion
+from retailopt.simulation.imu_body import RATE_HZ
+from retailopt_training.datasets.sequence import Sequence
+
+SEQUENCE_S = 45.0
+
+_PATH_HZ = 10
+_LIMB_S = 0.45
+# A carry, whether its owner walks at all, and its share of the sequences. A cart only ever stands: it
+# is a phone at rest. A rolling one has no velocity to learn.
+_SCENES = (
+    ("texting", True, 0.12),
+    ("phoning", True, 0.04),
+    ("front pocket", True, 0.08),
+    ("back pocket", True, 0.06),
+    ("jacket", True, 0.05),
+    ("swinging hand", True, 0.22),
+    ("bag", True, 0.11),
+    ("changing", True, 0.11),
+    ("fiddling", True, 0.06),
+    ("fiddling", False, 0.11),
+    ("changing", False, 0.02),
+    ("cart", False, 0.02),
+)
+
+
+def wandering_path(rng: np.random.Generator, duration_s: float) -> tuple[Floats, Floats]:
+    """Times (K,) and positions (K, 2) of someone who walks aisles, turns, stops and steps sideways."""
+    count = round(duration_s * _PATH_HZ) + 1
+    usual_mps, restless = rng.uniform(0.55, 1.6), rng.uniform(0, 0.6)
+    heading = rng.uniform(-np.pi, np.pi)
+    speeds: list[float] = []
+    headings: list[float] = []
+    while len(speeds) < 2 * count:
+        rows = round(rng.lognormal(1.6, 0.8) * _PATH_HZ) + 10
+        turn = rng.choice([0, np.pi / 2, -np.pi / 2, 3.0, -3.0], p=[0.36, 0.27, 0.27, 0.05, 0.05])
+        heading += turn + rng.normal(0, 0.25)
+        curve = heading + rng.normal(0, 0.1) * (rng.random() < 0.3) * np.arange(rows) / _PATH_HZ
+        heading = curve[-1]
+        speeds += [usual_mps * rng.lognormal(0, 0.12) * (0.5 if rng.random() < 0.12 else 1)] * rows
+        headings += list(curve)
+        while rng.random() < restless:
+            rows, shuffle = rng.integers(10, 80), rng.integers(8, 20)
+            speeds += [0.0] * rows + [rng.uniform(0.15, 0.4) * rng.integers(2)] * shuffle + [0.0] * 10
+            headings += [heading] * (rows // 2)
+            heading += rng.normal(0, 1.2)
+            headings += [heading] * (rows - rows // 2 + shuffle + 10)
+    direction = np.exp(1j * gaussian_filter1d(headings, rng.uniform(2, 7)))
+    velocity = gaussian_filter1d(speeds * direction, rng.uniform(2, 5))[rng.integers(count) :][:count]
+    path = np.cumsum(velocity) / _PATH_HZ
+    return np.arange(count) / _PATH_HZ, np.column_stack([path.real, path.imag])
+
+
+def simulate_sequences(count: int, seed: int) -> Iterator[Sequence]:
+    """Each is another person with another phone."""
+    for index in range(count):
+        rng = np.random.default_rng([seed, index])
+        carry, walks, _ = _SCENES[rng.choice(len(_SCENES), p=[share for *_, share in _SCENES])]
+        time, xy = wandering_path(rng, SEQUENCE_S)
+        xy = xy * walks
+        motion = simulate_motion(time, xy, carry, rng)
+        if walks and carry not in ("fiddling", "changing"):
+            # As in motion capture, the truth follows the phone round a turn but not through a swing.
+            offset = motion.position_m[:, :2] - interpolate(motion.time, time, xy)
+            offset = interpolate(time, motion.time, gaussian_filter1d(offset, _LIMB_S * RATE_HZ, axis=0))
+            moving = np.tanh(np.linalg.norm(np.gradient(xy, axis=0), axis=1) * _PATH_HZ / 0.2)
+            xy = xy + np.cumsum(np.gradient(offset, axis=0) * moving[:, None], axis=0)
+        yield Sequence(
+            f"simulated-{index}",
+            record(motion, rng, north_deg=None),
+            time,
+            xy,
+            dense=True,
+            carry=carry if walks else "standing",
+            truth_quat_wxyz=motion.attitude.as_quat(scalar_first=True),
+        )

@@ -1,0 +1,161 @@
+"""Other people, phones and routes, made from the few that were recorded.
+
+Horizontal vectors are complex numbers here, so a turn is a product.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from retailopt.arrays import Floats
+from retailopt.recording.recording import GRAVITY_MPS2
+from retailopt_training.fitting.batches import Batch
+
+Planar = NDArray[np.complex64]
+
+_GAIT_S = 0.9
+_COURSE_S = 2.0
+
+
+@dataclass
+class _Signals:
+    """Each is (B, N), except the legs."""
+
+    tilt_rate: Planar
+    yaw_rate: Floats
+    horizontal: Planar
+    vertical: Floats
+    legs: Planar
+
+
+def augment(batch: Batch, kinds: Collection[str], rate_hz: float, rng: np.random.Generator) -> None:
+    """Change `batch` in place. The sampler has already stretched time, if `cadence` is among `kinds`."""
+    gx, gy, gz, ax, ay, az = batch.motion.transpose(1, 0, 2)
+    signals = _Signals(gx + 1j * gy, gz.copy(), ax + 1j * ay, az.copy(), batch.legs.copy())
+    augmenter = _Augmenter(batch, signals, rate_hz, rng)
+    for kind in ("cadence", "amplitude", "steering", "sensor", "mirror", "yaw"):
+        if kind in kinds:
+            getattr(augmenter, kind)()
+    gx[:], gy[:], gz[:] = signals.tilt_rate.real, signals.tilt_rate.imag, signals.yaw_rate
+    ax[:], ay[:], az[:] = signals.horizontal.real, signals.horizontal.imag, signals.vertical
+    batch.legs[:] = signals.legs
+
+
+def _unit(angle: Floats) -> Planar:
+    return np.cos(angle) + 1j * np.sin(angle)
+
+
+class _Augmenter:
+    def __init__(self, batch: Batch, signals: _Signals, rate_hz: float, rng: np.random.Generator) -> None:
+        self._batch, self._signals, self._rate_hz, self._rng = batch, signals, rate_hz, rng
+        self._count, self._rows = signals.vertical.shape
+
+    def _normal(self, spread: float) -> Floats:
+        return spread * self._rng.standard_normal((self._count, 1), dtype=np.float32)
+
+    def _planar(self, spread: float) -> Planar:
+        return self._normal(spread) + 1j * self._normal(spread)
+
+    def _sometimes(self, chance: float) -> Floats:
+        return (self._rng.random((self._count, 1)) < chance).astype(np.float32)
+
+    def _smooth(self, values: NDArray, width_s: float) -> NDArray:
+        size = int(width_s * self._rate_hz) | 1
+        return uniform_filter1d(uniform_filter1d(values, size), size)
+
+    def _wander(self, every_s: float) -> Floats:
+        """(B, N) straight lines between random values of unit variance."""
+        at = np.arange(self._rows, dtype=np.float32) / (every_s * self._rate_hz) + self._rng.random()
+        knots = self._rng.standard_normal((self._count, int(at[-1]) + 2), dtype=np.float32)
+        before = at.astype(np.intp)
+        return knots[:, before] + np.diff(knots)[:, before] * (at % 1)
+
+    def _integral(self, rate: Floats) -> Floats:
+        return np.cumsum(rate, axis=1) / self._rate_hz
+
+    def cadence(self) -> None:
+        """People who step faster also step further, and people differ in size."""
+        size = self._batch.stretch[:, None] ** 0.7 * np.exp(self._normal(0.05))
+        signals = self._signals
+        signals.horizontal *= size
+        signals.vertical *= size
+        signals.legs *= size
+
+    def amplitude(self) -> None:
+        """A steadier or livelier phone on the same path."""
+        signals = self._signals
+        shared = self._normal(0.12) - np.abs(self._normal(0.5)) * self._sometimes(0.15)
+        for values, spread in (
+            (signals.horizontal, 0.13),
+            (signals.vertical, 0.1),
+            (signals.tilt_rate, 0.22),
+            (signals.yaw_rate, 0.22),
+        ):
+            values += np.expm1(shared + self._normal(spread)) * (values - self._smooth(values, _GAIT_S))
+
+    def steering(self) -> None:
+        """The same gait on another route. Above all, this straightens the loops walked in a small room."""
+        signals, batch = self._signals, self._batch
+        chosen = self._sometimes(0.65) * batch.dense[:, None]
+        straightening = self._rng.uniform(0.6, 1.3, chosen.shape).clip(max=1).astype(np.float32)
+        rate = np.abs(self._normal(0.15)) * self._wander(2.5) * self._sometimes(0.5)
+        rate = chosen * (rate - straightening * self._smooth(signals.yaw_rate, _COURSE_S))
+        turn = _unit(self._integral(rate))
+
+        legs = batch.legs.shape[1]
+        leg_of_row = np.arange(self._rows) * legs // self._rows
+        velocity = (signals.legs * batch.known)[:, leg_of_row] * (legs * self._rate_hz / self._rows)
+        signals.horizontal = (signals.horizontal + 1j * rate * velocity) * turn
+        signals.tilt_rate *= turn
+        signals.yaw_rate += rate
+        signals.legs *= turn[:, ((np.arange(legs) + 0.5) * self._rows / legs).astype(np.intp)]
+
+    def sensor(self) -> None:
+        """Bias, tilt error, a gyro that lags, another place in the case, a lower rate, and noise."""
+        signals = self._signals
+        facing = _unit(self._integral(signals.yaw_rate))
+        tilt_change = np.gradient(signals.tilt_rate, axis=1) * self._rate_hz
+        yaw_change = np.gradient(signals.yaw_rate, axis=1) * self._rate_hz
+        lever, height = self._planar(0.015) * facing, self._normal(0.015)
+        signals.horizontal += 1j * (yaw_change * lever - tilt_change * height)
+        signals.vertical += (tilt_change.conj() * lever).imag
+
+        tilt = (
+            self._normal(0.004) * (self._wander(6) + 1j * self._wander(6))
+            + self._normal(0.004) * signals.tilt_rate
+        )
+        signals.horizontal += 1j * GRAVITY_MPS2 * tilt + self._planar(0.04) * facing
+        signals.vertical += self._normal(0.12)
+        signals.yaw_rate += self._normal(0.008)
+
+        blur = self._sometimes(0.3) * self._rng.random((self._count, 1), dtype=np.float32)
+        loudness = np.exp(self._normal(1.0))
+        noise = self._rng.random((6, self._count, self._rows), dtype=np.float32) - 0.5
+        for values, white in (
+            (signals.tilt_rate, 0.01 * (noise[0] + 1j * noise[1])),
+            (signals.yaw_rate, 0.01 * noise[2]),
+            (signals.horizontal, 0.06 * (noise[3] + 1j * noise[4])),
+            (signals.vertical, 0.06 * noise[5]),
+        ):
+            values += (
+                blur * (uniform_filter1d(values, int(0.06 * self._rate_hz) | 1) - values) + loudness * white
+            )
+
+    def mirror(self) -> None:
+        signals, chosen = self._signals, self._rng.random(self._count) < 0.5
+        signals.tilt_rate[chosen] = -signals.tilt_rate[chosen].conj()
+        signals.yaw_rate[chosen] *= -1
+        signals.horizontal[chosen] = signals.horizontal[chosen].conj()
+        signals.legs[chosen] = signals.legs[chosen].conj()
+
+    def yaw(self) -> None:
+        signals, turn = (
+            self._signals,
+            _unit(self._rng.uniform(0, 2 * np.pi, (self._count, 1)).astype(np.float32)),
+        )
+        signals.tilt_rate *= turn
+        signals.horizontal *= turn
+        signals.legs *= turn

@@ -1,0 +1,188 @@
+"""The training run: epochs, the learning rate, checkpoints and resuming."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from retailopt.cli import console
+from retailopt.errors import InputError
+from retailopt_training.fitting.augmentation import augment
+from retailopt_training.fitting.batches import Sampler
+from retailopt_training.fitting.checkpoints import (
+    BEST_FILE,
+    LAST_FILE,
+    load_network,
+    read_checkpoint,
+    save_checkpoint,
+    shipped_checkpoint,
+)
+from retailopt_training.fitting.corpus import Corpus
+from retailopt_training.fitting.curves import save_curves
+from retailopt_training.fitting.learner import Learner
+from retailopt_training.fitting.processes import Team
+from retailopt_training.fitting.settings import SHIPPED, Settings
+from retailopt_training.networks.catalogue import ARCHITECTURES, Network
+
+SAVE_EVERY_S = 60.0
+
+_WARM_UP_SHARE = 0.03
+_PLATEAU_EPOCHS = 10
+_PLATEAU_FACTOR = 0.1
+
+
+@dataclass
+class _Progress:
+    step: int = 0
+    loss_sum: float = 0.0
+    """Over the steps of this epoch so far."""
+    seconds: float = 0.0
+    best: float = math.inf
+    flat_epochs: int = 0
+    plateau_factor: float = 1.0
+    history: list[dict[str, float]] = field(default_factory=list)
+
+
+class Run:
+    """One run in one folder. If the folder holds an unfinished run of the same settings, it goes on."""
+
+    def __init__(self, settings: Settings, folder: Path, team: Team) -> None:
+        self._settings, self._folder, self._team = settings, folder, team
+        self._recipe = settings.model_dump(mode="json", exclude={"data", "start_from"})
+        self._recipe |= {"data": sorted(settings.data), "fine_tuned": settings.start_from is not None}
+        last = folder / LAST_FILE
+        self._saved = team.agree(read_checkpoint(last) if team.leads and last.exists() else None)
+        if self._saved is not None:
+            self._check_same("settings", self._recipe, unless="epochs")
+        torch.manual_seed(settings.seed)
+        self.network, self._ancestor = self._first_network()
+        if team.leads:
+            folder.mkdir(parents=True, exist_ok=True)
+
+    def _first_network(self) -> tuple[Network, dict[str, Any] | None]:
+        start_from = self._settings.start_from
+        if self._saved is not None:
+            network = ARCHITECTURES[self._saved["description"]["architecture"]]()
+            network.load_state_dict(self._saved["weights"])
+            return network, self._saved["description"].get("fine_tuned_from")
+        if start_from is None:
+            return ARCHITECTURES[self._settings.architecture](), None
+        network, ancestor = load_network(shipped_checkpoint() if start_from == SHIPPED else Path(start_from))
+        if ancestor["architecture"] != self._settings.architecture:
+            raise InputError(
+                f"{start_from}: this is a {ancestor['architecture']} network, not a "
+                f"{self._settings.architecture} one. Add --set architecture={ancestor['architecture']}."
+            )
+        return network, ancestor
+
+    def _check_same(self, part: str, now: dict[str, Any], unless: str = "") -> None:
+        assert self._saved is not None
+        before = self._saved["description"].get(part, {})
+        changed = [name for name in now if name != unless and now[name] != before.get(name)]
+        if changed or not self._saved["progress"]:
+            raise InputError(
+                f"{self._folder}: it holds a run with other {part} ({', '.join(changed) or 'unknown'}). "
+                "Repeat that run's command to resume it, or give another --out."
+            )
+
+    def fit(self, corpus: Corpus) -> None:
+        settings, team = self._settings, self._team
+        self._description = {
+            "architecture": settings.architecture,
+            "data": corpus.description,
+            "settings": self._recipe,
+        }
+        if self._ancestor is not None:
+            self._description["fine_tuned_from"] = self._ancestor
+        self._learner, self._progress = Learner(self.network, settings, team), _Progress()
+        if self._saved is not None:
+            self._check_same("data", corpus.description)
+            self._learner.restore(self._saved["progress"]["learner"])
+            self._progress = _Progress(**self._saved["progress"]["run"])
+            self._team.say(f"Resuming {self._folder} after step {self._progress.step}.")
+
+        sampler = Sampler(corpus.training, {str(name): share for name, share in settings.shares.items()})
+        rows = sum(len(example.features) for group in corpus.training.values() for example in group)
+        steps = settings.steps_per_epoch or max(1, rows // (self.network.stride * settings.batch * team.size))
+        self._clock = self._saved_at = time.monotonic()
+        for epoch in range(len(self._progress.history) + 1, settings.epochs + 1):
+            with self._bar(
+                f"Epoch {epoch} of {settings.epochs}", epoch * steps - self._progress.step
+            ) as advance:
+                while self._progress.step < epoch * steps:
+                    self._step(sampler, settings.epochs * steps)
+                    advance()
+            self._end_epoch(epoch, steps, corpus)
+
+    def _learning_rate(self, total_steps: int) -> float:
+        factor = self._progress.plateau_factor
+        if self._settings.schedule == "decay":
+            done = (self._progress.step + 0.5) / total_steps
+            factor = min(done / _WARM_UP_SHARE, 1.0, 1.25 * (1 - done))
+        return self._settings.learning_rate * factor
+
+    def _step(self, sampler: Sampler, total_steps: int) -> None:
+        """Its randomness depends only on the seed, the step and the process, so a resumed run is the same run."""
+        settings, progress, rate_hz = self._settings, self._progress, self.network.rate_hz
+        rng = np.random.default_rng([settings.seed, progress.step, self._team.rank])
+        torch.manual_seed(int(rng.integers(2**63)))
+        rows = self._learner.rows_in(settings.crop_s)
+        batch = sampler.draw(rng, settings.batch, rows, rate_hz, "cadence" in settings.augment)
+        augment(batch, settings.augment, rate_hz, rng)
+        loss = self._learner.step(batch, self._learning_rate(total_steps))
+        if not math.isfinite(loss):
+            raise InputError(
+                f"{self._folder}: the loss is no longer finite at step {progress.step}. "
+                "Lower learning_rate, or set mixed_precision=false, and start in another folder."
+            )
+        progress.step += 1
+        progress.loss_sum += loss
+        if time.monotonic() - self._saved_at > SAVE_EVERY_S:
+            self._save_last()
+
+    def _end_epoch(self, epoch: int, steps: int, corpus: Corpus) -> None:
+        progress, groups = self._progress, corpus.validation if self._team.leads else {}
+        scores = {f"validation_{name}": self._learner.validate(group) for name, group in groups.items()}
+        scores, training = self._team.agree((scores, progress.loss_sum / steps))
+        score = float(np.mean(list(scores.values()))) if scores else training
+        self._tick()
+        losses = {"training": training, **scores}
+        progress.history.append(
+            {"epoch": epoch, "step": progress.step, "seconds": progress.seconds, **losses}
+        )
+        improved = score < progress.best
+        progress.loss_sum, progress.best = 0.0, min(score, progress.best)
+        progress.flat_epochs = 0 if improved else progress.flat_epochs + 1
+        if progress.flat_epochs > _PLATEAU_EPOCHS:
+            progress.flat_epochs, progress.plateau_factor = 0, progress.plateau_factor * _PLATEAU_FACTOR
+        if self._team.leads:
+            if improved or not scores:
+                save_checkpoint(self._folder / BEST_FILE, self.network, self._described())
+            save_curves(self._folder, progress.history)
+        self._save_last()
+        summary = ", ".join(f"{name.replace('_', ' on ')} {loss:.4f}" for name, loss in losses.items())
+        self._team.say(f"Epoch {epoch} of {self._settings.epochs}: {summary}")
+
+    def _described(self) -> dict[str, Any]:
+        return {**self._description, "steps": self._progress.step, "processes": self._team.size}
+
+    def _tick(self) -> None:
+        now = time.monotonic()
+        self._progress.seconds += now - self._clock
+        self._clock = now
+
+    def _save_last(self) -> None:
+        self._tick()
+        self._saved_at = self._clock
+        if self._team.leads:
+            progress = {"run": asdict(self._progress), "learner": self._learner.state()}
+            save_checkpoint(self._folder / LAST_FILE, self.network, self._described(), progress)
+
+    def _bar(self, text: str, total: int) -> AbstractContextManager[Callable[[], None]]:
+        return console.progress(text, total) if self._team.leads else nullcontext(lambda: None)
