@@ -123,15 +123,15 @@ class CueMap(NamedTuple):
                 cells.append(footprint.cells)
                 owners.append(np.full(len(footprint.cells), index))
                 gains.append(footprint.density * area * (1 - cue.missed) / len(cue.footprints))
-        first = np.zeros(store.walkable.grid.free.size, dtype=np.int32)
+        first = np.zeros(store.walkable.grid.free.size, dtype=np.uint32)
         following = _link(np.concatenate(cells), first)
-        owner, gain = np.concatenate(owners).astype(np.int32), np.concatenate(gains).astype(np.float32)
+        owner, gain = np.concatenate(owners).astype(np.uint32), np.concatenate(gains).astype(np.float32)
         return cls(first, following, owner, gain, when)
 
 
 @compiled
 def _link(cells: Ints, first: Ints) -> Ints:
-    following = np.zeros(len(cells), dtype=np.int32)
+    following = np.zeros(len(cells), dtype=np.uint32)
     for entry in range(1, len(cells)):
         following[entry] = first[cells[entry]]
         first[cells[entry]] = entry

@@ -18,7 +18,7 @@ _TURN_ROWS = 3
 
 @dataclass(frozen=True, eq=False)
 class Gait:
-    """One value for each row of the track."""
+    """The arrays have one value for each row of the track."""
 
     moves: Complexes
     """The measured step that leads to each row, in metres."""
@@ -28,6 +28,8 @@ class Gait:
     turn_rad: Floats
     """Between the way that the shopper came and the way that they went on."""
     unknown: Bools
+    cruise_mps: float
+    """The usual walking speed, as measured."""
 
     @classmethod
     def of(cls, steps: Steps) -> "Gait":
@@ -45,14 +47,20 @@ class Gait:
         clear = (np.minimum(np.abs(came), np.abs(went)) / (0.3 * cruise)).clip(0, 1)
         turn = np.abs(np.angle(went * came.conj())) * clear * ~standing
         slowness = (1 - speed / cruise).clip(0, 1)
-        return cls(np.diff(path, prepend=path[0]), standing, slowness, turn, steps.unknown)
+        return cls(np.diff(path, prepend=path[0]), standing, slowness, turn, steps.unknown, cruise)
 
     def pick_weights(self, settings: CueSettings) -> Floats:
         """How likely each row is as the moment of a pick. Walking straight counts 1 a second."""
         walking = 1 + settings.turn_weight * self.turn_rad.clip(0, 2) + settings.slow_weight * self.slowness
+        per_second = np.where(
+            self.standing, 1, np.where(self.unknown, 1 + settings.stop_weight / 20, walking)
+        )
+        # A long stop is hardly likelier than a short one to be a pick.
+        return per_second / RATE_HZ + settings.stop_weight * self.stop_shares(growth=0.25)
+
+    def stop_shares(self, growth: float = 0.0) -> Floats:
+        """Sums to 1 over a full stop, to less over a hesitation, and to (duration / full) ** `growth` beyond."""
         stop, _ = ndimage.label(self.standing)
-        stop_s = np.bincount(stop)[stop] / RATE_HZ
-        # A long stop is hardly likelier than a short one to be a pick, so its weight is spread thin.
-        share = np.minimum(stop_s / _FULL_STOP_S, (stop_s / _FULL_STOP_S) ** 0.25)
-        per_second = np.where(self.standing, 1 + settings.stop_weight * share / stop_s, walking)
-        return np.where(self.unknown, 1 + settings.stop_weight / 20, per_second) / RATE_HZ
+        rows = np.bincount(stop)[stop]
+        fullness = rows / RATE_HZ / _FULL_STOP_S
+        return self.standing * np.minimum(fullness, fullness**growth) / rows

@@ -14,7 +14,9 @@ _NODE_M = 0.55
 _NODE_S = 4.0
 _NODE_UNKNOWN_S = 0.5
 _NODES_PER_LEG = 4
-_OUTDOORS_S = 300.0  # How long a recording may run outside, at either end.
+_OUTDOORS_M = 150.0
+_OUTDOORS_SHARE = 0.4
+_SPEED_EVIDENCE_M = (20.0, 150.0)
 _GAP_LOSES_HEADING = 0.25
 
 
@@ -39,16 +41,22 @@ class Leg(NamedTuple):
     unknown_m: float
     upset: float
     heading_lost: float
-    may_be_outdoors: bool
+    outdoors: float
+    """How believable it is, from 0 to 1, that the shopper is outside the building."""
+    stops: Floats
+    """How much of a stop each node stands for."""
+    cruise_mps: float
+    speed_evidence: float
+    """This leg's share of the belief that people walk at about a metre a second."""
 
     @classmethod
     def standing_at(cls, node: int, counts: bool) -> "Leg":
         """The leg of no length with which travel begins. It meets the map only if it `counts`."""
         nodes = np.full(int(counts), node, dtype=np.int64)
         zeros = np.zeros(len(nodes))
-        return cls(
-            nodes, zeros + 0j, zeros, zeros + 1, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, True
-        )
+        still = dict.fromkeys(cls._fields, 0.0) | {"wander_kept": 1.0, "outdoors": 1.0, "cruise_mps": 1.0}
+        arrays = {"offsets": zeros + 0j, "shares": zeros, "exposures_m": zeros + 1, "stops": zeros}
+        return cls(**{**still, **arrays, "nodes": nodes})  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +77,7 @@ class Legs:
 
     def sum_into_nodes(self, per_row: Floats) -> Floats:
         """Give each row's value to its nearest node: (T,) to (nodes,)."""
-        borders = (self.node_rows[:-1] + self.node_rows[1:]) // 2 + 1
-        return np.add.reduceat(per_row, np.concatenate([[0], borders]))
+        return _sum_into(self.node_rows, per_row)
 
     @classmethod
     def of(
@@ -93,8 +100,8 @@ class Legs:
         distance, unknown_s = np.cumsum(walked), np.cumsum(gait.unknown) * step_s
         turned = np.cumsum(gait.turn_rad) / 3  # A turn shows in about three rows.
         exposure = distance + 0.5 * unknown_s + 0.05 * step_s * np.arange(rows)
-        outdoors_rows = _OUTDOORS_S * RATE_HZ
-        leaves_from = rows - outdoors_rows if paid_row is None else paid_row - 60 * RATE_HZ
+        outdoors = _outdoors_belief(distance, paid_row)
+        stops = _sum_into(node_rows, gait.stop_shares())
 
         def leg(first: int, last: int) -> Leg:
             nodes = np.arange(first, last + 1) if first < last else np.arange(first, last - 1, -1)
@@ -122,9 +129,25 @@ class Legs:
                 unknown_m=float(blind * settings.unknown_speed_mps),
                 upset=float(settings.upset_per_metre * (length + 0.1 * abs(seconds))),
                 heading_lost=_GAP_LOSES_HEADING if gap_edge else 0.0,
-                may_be_outdoors=bool(at.min() < outdoors_rows or at.max() > leaves_from),
+                outdoors=float(outdoors[at].max()),
+                stops=stops[nodes[1:]],
+                cruise_mps=gait.cruise_mps,
+                speed_evidence=float(length / np.clip(distance[-1], *_SPEED_EVIDENCE_M)),
             )
 
         pairs = list(zip(joints[:-1], joints[1:], strict=True))
         forward, backward = [leg(a, b) for a, b in pairs], [leg(b, a) for a, b in pairs]
         return cls(path, slip_variance, node_rows, joints, forward, backward)
+
+
+def _sum_into(node_rows: Ints, per_row: Floats) -> Floats:
+    return np.add.reduceat(per_row, np.concatenate([[0], (node_rows[:-1] + node_rows[1:]) // 2 + 1]))
+
+
+def _outdoors_belief(distance_m: Floats, paid_row: int | None) -> Floats:
+    """A recording may begin or end outside, but the middle of the walk is in the store."""
+    reach_m = min(_OUTDOORS_M, _OUTDOORS_SHARE * distance_m[-1]) + 1e-6
+    belief = (4 * (1 - np.minimum(distance_m, distance_m[-1] - distance_m) / reach_m)).clip(0, 1)
+    if paid_row is not None:
+        belief[max(paid_row - int(60 * RATE_HZ), paid_row // 2) :] = 1
+    return belief

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from retailopt.store.anchors import Anchor
 from retailopt.store.store import Store
 from retailopt.tracking.refined.cues import Cue, CueMap, cues_for
+from retailopt.tracking.refined.encounters import WallCosts
 from retailopt.tracking.refined.gait import Gait
 from retailopt.tracking.refined.legs import Legs
-from retailopt.tracking.refined.particles import Physics
+from retailopt.tracking.refined.particles import Dynamics
 from retailopt.tracking.refined.settings import RefinedSettings
 from retailopt.tracking.refined.terrain import Terrain, terrain_of
 from retailopt.tracking.steps import Steps
@@ -23,7 +24,8 @@ class Scene:
     cues: list[Cue]
     cue_map: CueMap
     terrain: Terrain
-    physics: Physics
+    dynamics: Dynamics
+    wall_costs: WallCosts
     settings: RefinedSettings
 
     @classmethod
@@ -32,7 +34,7 @@ class Scene:
         paid = [steps.index_at(a.time) for a in anchors if a.kind == "checkout" and a.time is not None]
         legs = Legs.of(gait, steps.sigma_mps, max(paid, default=None), settings.motion)
         cues = cues_for(anchors, store, steps, gait, settings.cues)
-        named = vars(settings.motion) | vars(settings.walls)
-        physics = Physics(*(float(named[name]) for name in Physics._fields))
+        dynamics = Dynamics(*(float(getattr(settings.motion, name)) for name in Dynamics._fields))
+        costs = WallCosts(*(float(getattr(settings.walls, name)) for name in WallCosts._fields))
         cue_map = CueMap.of(cues, legs, store)
-        return cls(store, steps, gait, legs, cues, cue_map, terrain_of(store), physics, settings)
+        return cls(store, steps, gait, legs, cues, cue_map, terrain_of(store), dynamics, costs, settings)

@@ -112,14 +112,10 @@ def _normal(values: Floats, spread: float) -> Floats:
 
 def _particles(scene: Scene, positions: Complexes, factors: Complexes, rng: np.random.Generator) -> Floats:
     motion, count = scene.settings.motion, len(positions)
-    particles = np.zeros((count, state.CREDIT + len(scene.cues)), dtype=np.float32)
-    particles[:, state.X], particles[:, state.Y] = positions.real, positions.imag
-    particles[:, state.FACTOR_RE], particles[:, state.FACTOR_IM] = factors.real, factors.imag
-    particles[:, state.DRIFT] = (
-        motion.drift_radps * rng.normal(size=count) * rng.choice([0.3, 1.0, 3.0], count)
-    )
-    particles[:, [state.WANDER_ALONG, state.WANDER_ACROSS]] = rng.standard_normal(
-        (count, 2), dtype=np.float32
-    )
-    particles[:, state.VOLATILITY] = rng.choice(motion.volatility ** np.array([-1.0, 0.0, 1.0]), count)
+    particles = np.zeros((state.CREDIT + len(scene.cues), count), dtype=np.float32)
+    particles[state.X], particles[state.Y] = positions.real, positions.imag
+    particles[state.FACTOR_RE], particles[state.FACTOR_IM] = factors.real, factors.imag
+    particles[state.DRIFT] = motion.drift_radps * rng.normal(size=count) * rng.choice([0.3, 1.0, 3.0], count)
+    particles[[state.WANDER_ALONG, state.WANDER_ACROSS]] = rng.standard_normal((2, count), dtype=np.float32)
+    particles[state.VOLATILITY] = rng.choice(motion.volatility ** np.array([-1.0, 0.0, 1.0]), count)
     return particles

@@ -47,9 +47,17 @@ class WallSettings:
     """Added for each metre of depth inside an obstacle."""
     crossing: float = 5.0
     """Once, for each thin wall."""
-    outdoors: float = 0.25
-    stride_reward: float = 0.05
-    """Offsets the ease with which a shrunken path avoids walls."""
+    outdoors: float = 0.3
+    threading: float = 0.5
+    """Share of a blind walker's rate of hitting walls that a path earns for not hitting them.
+
+    Without it, the likeliest path is a shrunken one in the widest open space.
+    """
+    browsing: float = 1.0
+    """Weight of the belief that stops happen beside shelves and tills."""
+    usual_speed_mps: float = 1.05
+    speed_spread: float = 0.25
+    """Of the logarithm of a shopper's cruising speed."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +100,7 @@ _DEFAULT = RefinedSettings()
 
 ABLATIONS: dict[str, RefinedSettings] = {
     "no walls in the search": replace(
-        _DEFAULT, walls=WallSettings(brushing=0, per_depth=0, crossing=0, outdoors=0, stride_reward=0)
+        _DEFAULT, walls=WallSettings(brushing=0, per_depth=0, crossing=0, outdoors=0, threading=0, browsing=0)
     ),
     "no stops or turns": replace(_DEFAULT, cues=CueSettings(stop_weight=0, turn_weight=0, slow_weight=0)),
     "one search pass": replace(_DEFAULT, both_ends=False, search_rounds=1),

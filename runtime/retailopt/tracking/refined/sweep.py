@@ -8,8 +8,10 @@ import numpy as np
 from retailopt.arrays import Complexes, Floats, Ints
 from retailopt.tracking.refined import particles as state
 from retailopt.tracking.refined.ancestry import MOMENTS, Ancestry
+from retailopt.tracking.refined.encounters import credit_cues, tether, walk_leg
 from retailopt.tracking.refined.explanation import Explanation
 from retailopt.tracking.refined.legs import Leg
+from retailopt.tracking.refined.resampling import resample
 from retailopt.tracking.refined.scene import Scene
 from retailopt.tracking.refined.seeds import Seeds
 
@@ -17,6 +19,7 @@ MOST_PARTICLES = 250_000
 _MOST_PER_HYPOTHESIS = 40
 _PRUNE_EVERY = 64
 _LAG_LEGS = 24
+_NEGLIGIBLE_LOG_WEIGHT = -60  # Keeps float32 clear of denormal numbers, which are slow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +97,10 @@ class _Cloud:
         self, scene: Scene, seeds: Seeds, per_hypothesis: int, rng: np.random.Generator, guide: Guide | None
     ) -> None:
         self._scene, self._per_hypothesis, self._rng, self._guide = scene, per_hypothesis, rng, guide
-        self._particles, self._log_weights = seeds.particles, seeds.log_weights
-        self.origins: Ints = np.arange(len(seeds.particles))
+        self._particles, self._log_weights = seeds.particles, seeds.log_weights.astype(np.float32)
+        self.origins: Ints = np.arange(len(seeds.log_weights), dtype=np.int32)
         """For each particle, its ancestor where the present direction of travel began."""
         self.weights: Floats = np.empty(0)
-        self.log_evidence = 0.0
 
         self._missed = np.array([cue.missed for cue in scene.cues])
         self._when = scene.cue_map.when.copy()
@@ -108,13 +110,15 @@ class _Cloud:
         if seeds.used_cue is not None:
             self._when[:, seeds.used_cue] = self._expected[:, seeds.used_cue] = 0
             self._missed[seeds.used_cue] = 1
-        self._to_come = self._expected.sum(axis=0)
+        self._to_come = self._expected.sum(axis=0, dtype=np.float64)
+        self._baseline = self._missed + self._to_come
+        self.log_evidence = float(np.log(self._baseline).sum())
 
     def travel(self, first: int, last: int) -> _Side:
         legs, joints = self._scene.legs, _joints_between(first, last)
         side = _Side(len(joints))
         start = Leg.standing_at(legs.joint_nodes[first], counts=not len(self.weights))
-        self._advance(start, first, np.arange(len(self._particles), dtype=np.int32), side)
+        self._advance(start, first, self.origins, side)
         for joint in joints[1:]:
             leg = legs.forward[joint - 1] if last > first else legs.backward[joint]
             self._advance(leg, joint, self._resample(leg), side)
@@ -126,37 +130,39 @@ class _Cloud:
 
     def return_to(self, seeds: Seeds) -> None:
         """Put each particle back where its ancestor set out, keeping its weight and its credit."""
-        self._particles[:, : state.POTENTIAL] = seeds.particles[self.origins, : state.POTENTIAL]
-        self._log_weights = np.log(self.weights + 1e-300)
-        self.origins = np.arange(len(self._particles))
+        self._particles[: state.CREDIT] = seeds.particles[: state.CREDIT, self.origins]
+        self._log_weights = np.log(self.weights)
+        self.origins = np.arange(len(self.weights), dtype=np.int32)
 
     def _resample(self, leg: Leg) -> Ints:
         per_hypothesis = self._per_hypothesis * (3 if leg.heading_lost else 1)
         most = min(_MOST_PER_HYPOTHESIS * per_hypothesis, MOST_PARTICLES)
         by_hypothesis = self._scene.settings.keep_hypotheses
-        parents, self._log_weights = state.resample(
+        parents, weights = resample(
             self._particles, self.weights, float(per_hypothesis), most, by_hypothesis, self._rng.random()
         )
-        self.origins = self.origins[parents]
+        self._log_weights = np.log(weights)
+        self.origins = self.origins.take(parents)
         return parents
 
     def _advance(self, leg: Leg, joint: int, parents: Ints, side: _Side) -> None:
-        scene, count = self._scene, len(parents)
-        self._to_come = self._to_come - self._expected[leg.nodes].sum(axis=0)
-        baseline = self._missed + self._to_come.clip(0)
+        scene, log_weights = self._scene, self._log_weights
         normals, uniforms = (table[int(self._rng.random() * MOST_PARTICLES) :] for table in _noise_tables())
-        after = np.empty((count, self._particles.shape[1]), dtype=np.float32)
-        trail = np.empty((count, 4), dtype=np.float32)
-        log_weights = self._log_weights.copy()
-        state.advance(
-            self._particles, parents, after, log_weights, trail, leg, scene.physics, scene.terrain,
-            scene.store.walkable.walls, scene.cue_map, self._when, baseline, normals, uniforms,
-        )  # fmt: skip
+        cloud = self._particles = state.inherit(self._particles, parents)
+        strides = state.draw_strides(cloud, log_weights, leg, scene.dynamics, normals, uniforms)
+        cells = walk_leg(
+            cloud, strides, log_weights, leg, scene.wall_costs, scene.terrain, scene.store.walkable.walls
+        )
+        self._to_come = self._to_come - self._expected[leg.nodes].sum(axis=0)
+        before, self._baseline = self._baseline, self._missed + self._to_come.clip(0)
+        log_weights += np.log(
+            credit_cues(cloud, cells, scene.cue_map, self._when[leg.nodes], before, self._baseline)
+        )
         if self._guide:
-            state.tether(trail, log_weights, self._guide.positions[joint], self._guide.radii_m[joint])
+            tether(cloud, log_weights, self._guide.positions[joint], self._guide.radii_m[joint])
         best = log_weights.max()
-        weights = np.exp((log_weights - best).astype(np.float32)).astype(np.float64)
+        weights = np.exp(np.maximum(log_weights - best, _NEGLIGIBLE_LOG_WEIGHT))
         total = weights.sum()
-        self._particles, self.weights = after, weights / total
-        self.log_evidence += best + np.log(total)
-        side.ancestry.add(trail, parents)
+        self.weights = weights / total
+        self.log_evidence += float(best + np.log(total))
+        side.ancestry.add(np.concatenate([cloud[: state.Y + 1], strides[: state.WHOLE_IM + 1]]), parents)

@@ -5,9 +5,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
+from scipy import ndimage
 
-from retailopt.arrays import Complexes, Floats, Ints
-from retailopt.compiled import compiled
+from retailopt.arrays import Bools, Complexes, Floats, Ints
 from retailopt.store.grid import rasterise
 from retailopt.store.store import Store
 
@@ -15,11 +15,23 @@ OUTDOORS = 1000.0
 DOORWAY = 2000.0
 _DOOR_HALF_WIDTH_M = 1.5
 _FARTHEST_DOOR_M = 8.0
+_THIN_M = 0.45
+_CLUTTER_M = 2.5
+_MOST_CLUTTER = 0.4
+_BROWSING_M, _BROWSING_FADE_M, _QUEUE_M = 0.7, 0.25, 2.5
+_IDLE_STOPS = 0.25
+_SMALLEST_BROWSING_SHARE = 0.15
 
 
 class Terrain(NamedTuple):
     clearance_m: Floats
     """The grid's clearance, flat, with the marks `OUTDOORS` and `DOORWAY` where they apply."""
+    clutter: Floats
+    """How often someone walking blindly near each cell would hit a wall, per metre."""
+    browsing: Floats
+    """The log of how much likelier a stop is in each cell than in an average one."""
+    near_thin_wall: Bools
+    """Where a step could jump a wall without landing in it."""
     x0: float
     y0: float
     cells_per_m: float
@@ -51,21 +63,48 @@ def _prepare(store: Store) -> Terrain:
     if doors:
         doorway = rasterise(shapely.union_all(doors), grid.origin, grid.cell_m, (rows, columns))
         clearance[doorway & ~grid.free] = DOORWAY
-    return Terrain(
-        clearance.ravel(), float(grid.origin[0]), float(grid.origin[1]), 1 / grid.cell_m, columns, rows
-    )
+    x0, y0 = grid.origin.tolist()
+    fields = (clearance, _clutter(store), _browsing(store), _near_thin_wall(store))
+    return Terrain(*(field.ravel() for field in fields), x0, y0, 1 / grid.cell_m, columns, rows)  # type: ignore[call-arg]
 
 
-@compiled
-def cell_at(terrain: Terrain, x: float, y: float) -> int:
-    """The flat index of a position's cell. Beyond the grid it is a cell of the margin, which is outdoors."""
-    column = min(max(int((x - terrain.x0) * terrain.cells_per_m), 0), terrain.columns - 1)
-    row = min(max(int((y - terrain.y0) * terrain.cells_per_m), 0), terrain.rows - 1)
-    return row * terrain.columns + column
+def _near_thin_wall(store: Store) -> Bools:
+    grid = store.walkable.grid
+    window = 2 * int(np.ceil(_THIN_M / grid.cell_m)) + 1
+    thin = grid.on_wall & (ndimage.minimum_filter(grid.clearance_m, window) > -_THIN_M / 2)
+    return ndimage.maximum_filter(thin, 2 * window + 1)
+
+
+def _clutter(store: Store) -> Floats:
+    """By Cauchy's formula: the length of wall nearby, over π times the free area nearby."""
+    grid = store.walkable.grid
+
+    def nearby(cells: Bools) -> Floats:
+        blurred = cells.astype(np.float32)
+        for _ in range(2):
+            blurred = ndimage.uniform_filter(blurred, 2 * int(_CLUTTER_M / grid.cell_m) + 1)
+        return blurred
+
+    rate = nearby(grid.on_wall) / (np.pi * grid.cell_m * nearby(grid.free).clip(0.05))
+    return np.where(grid.free, rate.clip(0, _MOST_CLUTTER), 0).astype(np.float32)
+
+
+def _browsing(store: Store) -> Floats:
+    grid = store.walkable.grid
+    if not store.shelves:
+        return np.zeros(grid.free.shape, dtype=np.float32)
+    shelves = [shelf.geometry for shelf in store.of_kind("shelf")]
+    tills = [till.geometry.buffer(_QUEUE_M) for till in store.of_kind("checkout")]
+    drawn = shapely.union_all([shape if shape.area else shape.buffer(0.5) for shape in shelves] + tills)
+    distance = ndimage.distance_transform_edt(~rasterise(drawn, grid.origin, grid.cell_m, grid.free.shape))
+    beyond = (distance.astype(np.float32) * grid.cell_m - _BROWSING_M).clip(0, 3)
+    near = np.exp(-0.5 * (beyond / _BROWSING_FADE_M) ** 2)
+    share = max(float(near[grid.free].mean()), _SMALLEST_BROWSING_SHARE)
+    return np.log(_IDLE_STOPS + (1 - _IDLE_STOPS) * near / share).astype(np.float32)
 
 
 def cells_at(terrain: Terrain, positions: Complexes) -> Ints:
-    """`cell_at` for an array of x + iy."""
+    """The flat index of the cell of each x + iy. Beyond the grid it is one of the margin, which is outdoors."""
     column = ((positions.real - terrain.x0) * terrain.cells_per_m).clip(0, terrain.columns - 1)
     row = ((positions.imag - terrain.y0) * terrain.cells_per_m).clip(0, terrain.rows - 1)
     return row.astype(np.int64) * terrain.columns + column.astype(np.int64)

@@ -1,0 +1,209 @@
+"""Walking a cloud of particles along a leg, and weighing what each one meets: walls and cues."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from retailopt.arrays import Bools, Floats, Ints
+from retailopt.compiled import compiled
+from retailopt.store.walls import Walls, crosses
+from retailopt.tracking.refined.cues import CueMap
+from retailopt.tracking.refined.legs import Leg
+from retailopt.tracking.refined.particles import (
+    CREDIT,
+    FACTOR_IM,
+    FACTOR_RE,
+    SLIP_X,
+    SLIP_Y,
+    WHOLE_IM,
+    WHOLE_RE,
+    X,
+    Y,
+    f32,
+)
+from retailopt.tracking.refined.terrain import DOORWAY, OUTDOORS, Terrain
+
+_DEEPEST_M = 1.0
+
+
+class WallCosts(NamedTuple):
+    """`WallSettings`, in a form that compiled loops can take."""
+
+    comfort_m: float
+    brushing: float
+    per_depth: float
+    crossing: float
+    outdoors: float
+    threading: float
+    browsing: float
+    usual_speed_mps: float
+    speed_spread: float
+
+
+@compiled
+def walk_leg(
+    cloud: Floats,
+    strides: Floats,
+    log_weights: Floats,
+    leg: Leg,
+    costs: WallCosts,
+    terrain: Terrain,
+    walls: Walls,
+) -> Ints:
+    """Move `cloud` to the end of `leg`, charging for walls. Gives the cell of each (node, particle)."""
+    count, nodes = cloud.shape[1], len(leg.nodes)
+    cells = np.empty((nodes + 1, count), dtype=np.uint32)
+    xs, ys, rooms = np.empty((3, nodes + 1, count), dtype=np.float32)
+    real, imaginary = strides[WHOLE_RE], strides[WHOLE_IM]
+    for node in range(nodes + 1):
+        offset, share = (leg.offsets[node - 1], leg.shares[node - 1]) if node else (0j, 0.0)
+        _combine(xs[node], cloud[X], real, offset.real, imaginary, -offset.imag, strides[SLIP_X], share)
+        _combine(ys[node], cloud[Y], real, offset.imag, imaginary, offset.real, strides[SLIP_Y], share)
+        _look_up(terrain, xs[node], ys[node], cells[node], rooms[node])
+        if node:
+            _charge_rooms(
+                log_weights, rooms[node - 1], rooms[node], leg.exposures_m[node - 1], leg.outdoors, costs
+            )
+            for i in _may_have_jumped(xs, ys, rooms, node, terrain.near_thin_wall, cells[node]):
+                x0, y0, x1, y1 = xs[node - 1, i], ys[node - 1, i], xs[node, i], ys[node, i]
+                if crosses(walls, np.float64(x0), np.float64(y0), np.float64(x1), np.float64(y1)):
+                    log_weights[i] -= costs.crossing
+            if leg.stops[node - 1] > 0:
+                _charge_field(
+                    log_weights, terrain.browsing, cells[node], costs.browsing * leg.stops[node - 1]
+                )
+    _charge_pace(log_weights, cloud, terrain.clutter, cells[nodes // 2], leg, costs)
+    x, y, last_x, last_y = cloud[X], cloud[Y], xs[nodes], ys[nodes]
+    for i in range(count):
+        x[i], y[i] = last_x[i], last_y[i]
+    return cells[1:]
+
+
+@compiled
+def _combine(
+    out: Floats, base: Floats, a: Floats, a_times: float, b: Floats, b_times: float, c: Floats, c_times: float
+) -> None:
+    for i in range(len(out)):
+        out[i] = base[i] + f32(a_times) * a[i] + f32(b_times) * b[i] + f32(c_times) * c[i]
+
+
+@compiled
+def _look_up(terrain: Terrain, x: Floats, y: Floats, cells: Ints, rooms: Floats) -> None:
+    x0, y0, per_m, clearances = (
+        f32(terrain.x0),
+        f32(terrain.y0),
+        f32(terrain.cells_per_m),
+        terrain.clearance_m,
+    )
+    last_column, last_row, columns = (
+        f32(terrain.columns - 1),
+        f32(terrain.rows - 1),
+        np.int32(terrain.columns),
+    )
+    for i in range(len(x)):
+        column = np.int32(min(max((x[i] - x0) * per_m, f32(0)), last_column))
+        cells[i] = np.int32(min(max((y[i] - y0) * per_m, f32(0)), last_row)) * columns + column
+    for i in range(len(x)):
+        rooms[i] = clearances[cells[i]]
+
+
+@compiled
+def _charge_rooms(
+    log_weights: Floats,
+    last_rooms: Floats,
+    rooms: Floats,
+    exposure_m: float,
+    outdoors: float,
+    costs: WallCosts,
+) -> None:
+    brushing, per_depth = f32(costs.brushing * exposure_m), f32(costs.per_depth * exposure_m)
+    outdoors_cost = f32(exposure_m * (costs.outdoors + (1 - outdoors) * costs.per_depth * _DEEPEST_M))
+    per_comfort, crossing = f32(1 / costs.comfort_m), f32(costs.crossing)
+    for i in range(len(rooms)):
+        room, last = rooms[i], last_rooms[i]
+        closeness = min(max(f32(1) - room * per_comfort, f32(0)), f32(1))
+        cost = brushing * closeness * closeness + per_depth * min(max(-room, f32(0)), f32(_DEEPEST_M))
+        outside = room >= f32(OUTDOORS)
+        through_outline = (outside != (last >= f32(OUTDOORS))) & (max(room, last) < f32(DOORWAY))
+        log_weights[i] -= (outdoors_cost if outside else cost) + (crossing if through_outline else f32(0))
+
+
+@compiled
+def _charge_field(log_weights: Floats, field: Floats, cells: Ints, weight: float) -> None:
+    for i in range(len(cells)):
+        log_weights[i] += f32(weight) * field[cells[i]]
+
+
+@compiled
+def _charge_pace(
+    log_weights: Floats, cloud: Floats, clutter: Floats, cells: Ints, leg: Leg, costs: WallCosts
+) -> None:
+    """Reward distance walked among obstacles, and charge for an unusual walking speed."""
+    real, imaginary, reward = cloud[FACTOR_RE], cloud[FACTOR_IM], f32(costs.threading * leg.length_m)
+    pace, strictness = (
+        f32(leg.cruise_mps / costs.usual_speed_mps),
+        f32(leg.speed_evidence / costs.speed_spread**2),
+    )
+    for i in range(len(cells)):
+        scale = np.sqrt(real[i] * real[i] + imaginary[i] * imaginary[i])
+        log_pace = (
+            f32(2) * (scale * pace - f32(1)) / (scale * pace + f32(1))
+        )  # Close enough to the logarithm.
+        log_weights[i] += reward * scale * clutter[cells[i]] - f32(0.5) * strictness * log_pace * log_pace
+
+
+@compiled
+def _may_have_jumped(
+    xs: Floats, ys: Floats, rooms: Floats, node: int, near_thin_wall: Bools, cells: Ints
+) -> Ints:
+    """The particles whose step to `node` was near a thin wall, and longer than the room at its two ends."""
+    suspects, found = np.empty(len(cells), dtype=np.uint32), 0
+    for i in range(len(cells)):
+        if near_thin_wall[cells[i]] and min(rooms[node - 1, i], rooms[node, i]) > 0:
+            dx, dy = xs[node, i] - xs[node - 1, i], ys[node, i] - ys[node - 1, i]
+            suspects[found] = i
+            found += (rooms[node - 1, i] + rooms[node, i]) ** 2 < dx * dx + dy * dy
+    return suspects[:found]
+
+
+@compiled
+def credit_cues(
+    cloud: Floats, cells: Ints, cue_map: CueMap, when: Floats, before: Floats, after: Floats
+) -> Floats:
+    """Add what the cues earn in `cells` (nodes, N) to the credit. Gives the ratio of likelihoods, new to old.
+
+    `when` is (nodes, cues). A cue's likelihood is its credit plus a baseline, which goes from `before` to `after`.
+    """
+    count = cloud.shape[1]
+    ratios = np.ones(count)
+    for cue in range(len(before)):
+        credit, old, new = cloud[CREDIT + cue], f32(before[cue]), f32(after[cue])
+        if old != new:
+            for i in range(count):
+                ratios[i] *= (new + credit[i]) / (old + credit[i])
+    first, following, owner, gain = cue_map.first, cue_map.following, cue_map.cue, cue_map.gain
+    covered = np.empty(count + 1, dtype=np.uint32)
+    for node in range(len(cells)):
+        found = 0
+        for i in range(count):  # Without a branch, which would be mispredicted.
+            covered[found] = i
+            found += first[cells[node, i]] != 0
+        for i in covered[:found]:
+            entry = first[cells[node, i]]
+            while entry:
+                cue = owner[entry]
+                earned = gain[entry] * when[node, cue]
+                ratios[i] *= 1 + earned / (after[cue] + cloud[CREDIT + cue, i])
+                cloud[CREDIT + cue, i] += earned
+                entry = following[entry]
+    return ratios
+
+
+@compiled
+def tether(cloud: Floats, log_weights: Floats, centre: complex, radius_m: float) -> None:
+    """Penalise particles for how far they are outside a disc."""
+    x, y = cloud[X], cloud[Y]
+    for i in range(len(log_weights)):
+        dx, dy = x[i] - f32(centre.real), y[i] - f32(centre.imag)
+        beyond = max(np.sqrt(dx * dx + dy * dy) - f32(radius_m), f32(0))
+        log_weights[i] -= f32(0.5) * beyond * beyond
