@@ -27,8 +27,8 @@ def check_parity(network: Any, bundle: Bundle) -> float:
         difference = output_difference(outputs, reference)
         if difference > PARITY_TOLERANCE:
             raise ExportError(
-                f"the bundle's output differs from torch's by {difference:.2g} {case}. Check that the network "
-                "is deterministic, and that its `context` covers all the rows that an output depends on."
+                f"the bundle's output differs from torch's by {difference:.2g} {case}. Check that the "
+                "network is deterministic, and that its `context` covers every row that an output depends on."
             )
         largest = max(largest, difference)
     return largest

@@ -41,6 +41,13 @@ def torch_cuda_problem() -> str | None:
     return None
 
 
+def torch_versions() -> tuple[str, str | None]:
+    """Of torch, and of the CUDA that it was built for."""
+    import torch
+
+    return str(torch.__version__), torch.version.cuda
+
+
 def first_line(error: BaseException) -> str:
     """The gist of a library's error, short enough to quote in a message."""
     return (str(error).strip() or type(error).__name__).splitlines()[0][:300].rstrip(". ")

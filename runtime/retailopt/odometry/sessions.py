@@ -25,7 +25,7 @@ def onnx_runtime() -> ModuleType:
     except ImportError as error:
         raise DeviceError(
             f"ONNX Runtime cannot be loaded ({first_line(error)}). Run `retailopt doctor` for the fix."
-        ) from None
+        ) from error
     # Importing retailopt sets ORT_DISABLE_TELEMETRY. This covers a program that loaded ONNX Runtime first.
     onnxruntime.disable_telemetry_events()
     return onnxruntime

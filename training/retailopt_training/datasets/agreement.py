@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
+from scipy.spatial.transform import Rotation
 
 from retailopt.arrays import Bools, Floats
 from retailopt.odometry.features import Features
@@ -29,6 +30,7 @@ _BAND_S = (0.5, 2.0)
 _LONGEST_TRUTH_GAP_S = 1.0
 _STEADY_HEADING_S = 30.0
 _WALKING_MPS2 = 0.4
+_POSE_CHANGE_RAD = np.radians(30.0)
 
 
 @dataclass(frozen=True)
@@ -84,19 +86,28 @@ class Accelerations:
 
 @dataclass(frozen=True, eq=False)
 class SteadyWalk:
-    """A walk at 1 m/s that turns as the gyro does and stops with the bounce: the shape between waypoints."""
+    """A walk at 1 m/s that turns as the phone does and stops with the bounce: the shape between waypoints."""
 
     time: Floats
     path: Vectors
+    one_pose: bool
+    """Whether the phone stays where it is carried. If not, its turns are not the walker's."""
 
     @staticmethod
     def of(features: Features) -> "SteadyWalk":
-        turn_radps = block_means(features.values[:, 2].astype(np.float64), BLOCK_ROWS)
+        # Two axes of the phone that are level on average. Summed rates of turn would drift in a swing.
+        usual_up = features.attitudes[:, 2].mean(axis=0)
+        level = Rotation.align_vectors(usual_up, [0, 0, 1])[0].as_matrix()
+        x_axis, y_axis = (as_vectors(features.attitudes @ axis) for axis in level.T[:2])
+        heading = np.angle(gaussian_filter1d(block_means(x_axis - 1j * y_axis, BLOCK_ROWS), 0.3 / _STEP_S))
         vertical = features.values[:, 5].astype(np.float64)
         bounce = block_means((vertical - gaussian_filter1d(vertical, FEATURE_RATE_HZ / 2)) ** 2, BLOCK_ROWS)
         walking = gaussian_filter1d(bounce, 0.4 / _STEP_S) > _WALKING_MPS2**2
-        path = np.cumsum(walking * np.exp(1j * np.cumsum(turn_radps) * _STEP_S)) * _STEP_S
-        return SteadyWalk(block_means(features.time, BLOCK_ROWS), path)
+        path = np.cumsum(walking * np.exp(1j * heading)) * _STEP_S
+        ups = block_means(features.attitudes[:, 2], 2 * FEATURE_RATE_HZ)
+        cosines = ups @ usual_up / (np.linalg.norm(ups, axis=1) * np.linalg.norm(usual_up) + 1e-12)
+        one_pose = bool(np.percentile(cosines, 5) > np.cos(_POSE_CHANGE_RAD))
+        return SteadyWalk(block_means(features.time, BLOCK_ROWS), path, one_pose)
 
     @property
     def walking_share(self) -> float:
@@ -118,6 +129,13 @@ def angle_between(first: Vectors, second: Vectors) -> tuple[float, float]:
     """The turn in degrees, anticlockwise, that best fits `first` to `second`; and the fit's score."""
     product = np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-12)
     return float(np.angle(product, deg=True)), float(abs(product))
+
+
+def turn_agreement(first: Vectors, second: Vectors) -> float:
+    """The mean cosine between two walks' turns from leg to leg. One slip of heading costs it little."""
+    offsets = first * second.conj()
+    slips = offsets[1:] * offsets[:-1].conj()
+    return float(slips.real.sum() / (np.abs(slips).sum() + 1e-12))
 
 
 def straightness(legs: Vectors) -> float:

@@ -26,6 +26,7 @@ from retailopt_training.datasets.agreement import (
     as_vectors,
     straightness,
     truth_legs,
+    turn_agreement,
 )
 from retailopt_training.datasets.sequence import Sequence
 
@@ -80,8 +81,9 @@ def _clock_problem(sequence: Sequence) -> str | None:
     overlap_s = min(phone[1], truth[1]) - max(phone[0], truth[0])
     if overlap_s > _LEAST_OVERLAP_SHARE * min(np.ptp(phone), np.ptp(truth)):
         return None
+    order = "after" if truth[0] > phone[0] else "before"
     return (
-        f"the truth starts {duration(abs(truth[0] - phone[0]))} {'after' if truth[0] > phone[0] else 'before'} "
+        f"the truth starts {duration(abs(truth[0] - phone[0]))} {order} "
         f"the recording, and they share only {duration(max(0, overlap_s))}. "
         "Put both on one clock: the same unit, origin and time zone."
     )
@@ -147,11 +149,11 @@ def _path_problem(sequence: Sequence, features: Features) -> str | None:
 def _waypoint_problem(sequence: Sequence, walk: SteadyWalk) -> str | None:
     inside = np.abs(sequence.truth_time - walk.time.mean()) <= np.ptp(walk.time) / 2 + LARGEST_LAG_S
     time, xy = sequence.truth_time[inside], sequence.truth_xy[inside]
-    if len(time) < _FEWEST_WAYPOINTS or walk.walking_share < _LEAST_WALKING_SHARE:
+    if len(time) < _FEWEST_WAYPOINTS or walk.walking_share < _LEAST_WALKING_SHARE or not walk.one_pose:
         return None
     match = walk.match(time, xy)
     if match.best_score < _WAYPOINT_SCORE:
-        return _UNRELATED
+        return _UNRELATED if turn_agreement(walk.legs(time), np.diff(as_vectors(xy))) < 0.5 else None
     # People tap waypoints a second or two off, and a few legs fit many things. So ask for a clear win.
     shifted = abs(match.lag_s) > _WAYPOINT_LAG_S
     if (shifted or match.mirrored) and match.score < 0.95 and 1 - match.best_score < 0.4 * (1 - match.score):
@@ -184,7 +186,7 @@ def _shape_problem(sequence: Sequence, walk: SteadyWalk) -> str | None:
     if (np.abs(legs) / np.diff(time)).max() < _SLOWEST_WALK_MPS:
         return "the truth stands still while the phone walks. Give it in metres, and check that tracking ran."
     on_an_axis = np.cos(np.angle(np.sum(legs**2))) ** 2 > 0.99
-    if on_an_axis and straightness(legs) > 0.99 and straightness(walk.legs(time)) < 0.6:
+    if walk.one_pose and on_an_axis and straightness(legs) > 0.99 and straightness(walk.legs(time)) < 0.6:
         return "the truth stays on one line while the phone turns. Check that neither x nor y is the height."
     return None
 
@@ -205,8 +207,9 @@ def _correction(match: Match, shifted: bool) -> str:
 def _heading_problem(angle_deg: float, score: float, limit_deg: float) -> str | None:
     if score < _PATH_SCORE or abs(angle_deg) <= limit_deg:
         return None
+    way = "anticlockwise" if angle_deg > 0 else "clockwise"
     return (
-        f"the truth's path is turned {abs(angle_deg):.0f}° {'anticlockwise' if angle_deg > 0 else 'clockwise'} "
+        f"the truth's path is turned {abs(angle_deg):.0f}° {way} "
         "against the orientation that should share its frame. Turn it back, or let training fit the turn: "
         "leave out the truth's quaternions and north_aligned."
     )

@@ -16,7 +16,7 @@ from retailopt.files.times import SECONDS_PER_UNIT, wall_clock_unit
 from retailopt.odometry.bundle import first_fault
 from retailopt.odometry.odometry_file import ODOMETRY_SCHEMA
 from retailopt.recording.reader import read_recording
-from retailopt.visit import _find as find_entry
+from retailopt.visit import find_entry
 from retailopt_training.datasets.assembly import truth_of
 from retailopt_training.datasets.attitudes import attitude_at
 from retailopt_training.datasets.listing import visible
@@ -55,6 +55,8 @@ def read_own(root: Path) -> Iterator[Sequence]:
 def _read_sequence(folder: Path, name: str) -> Sequence:
     waypoints, motion = find_entry(folder, "waypoints"), find_entry(folder, "recording")
     truth = find_entry(folder, "truth") or waypoints
+    if waypoints and truth != waypoints:
+        raise InputError(f"{folder}: it has both a truth and waypoints. Keep one.")
     if truth is None or motion is None:
         raise InputError(f"{folder}: it has no {'truth.csv' if motion else 'recording'}. {_LAYOUT}")
     info, recording = _read_info(folder / "info.json"), read_recording(motion)

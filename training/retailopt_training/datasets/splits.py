@@ -27,7 +27,7 @@ def split_sequences(
     groups = [getattr(sequence, by).casefold() for sequence in sequences]
     if "" in groups:
         raise InputError(
-            f"{sequences[groups.index('')].name}: its {by} is not known, so the data cannot be split by {by}. "
+            f"{sequences[groups.index('')].name}: its {by} is not known, which a split by {by} needs. "
             "Split the other way, or name it in your recording's info.json."
         )
     names = listed(sorted({getattr(sequence, by) for sequence in sequences}), most=20)

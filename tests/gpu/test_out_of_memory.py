@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+import torch
+from onnx import TensorProto, helper
+
+from retailopt import Tracker, Visit
+from retailopt import tracker as tracker_module
+from retailopt.doctor.self_tests import known_walk
+from retailopt.errors import InputError
+from retailopt.odometry.model import is_out_of_memory
+from retailopt.odometry.sessions import cpu_session
+from retailopt.simulation.imu import simulate_recording
+from support.bundles import FROZEN_BUNDLE
+from support.fake_cuda import hide_cuda, pretend_cuda
+
+WARNING = "The GPU ran out of memory, so this visit ran on the CPU."
+
+
+@pytest.fixture(scope="module")
+def exhausted():
+    """What ONNX Runtime really raises when asked for an exabyte. CUDA's arena is the same code."""
+    graph = helper.make_graph(
+        [helper.make_node("ConstantOfShape", ["shape"], ["zeros"])],
+        "huge",
+        [helper.make_tensor_value_info("shape", TensorProto.INT64, [1])],
+        [helper.make_tensor_value_info("zeros", TensorProto.FLOAT, None)],
+    )
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 18)], ir_version=9)
+    with pytest.raises(Exception, match="ONNXRuntimeError") as raised:
+        cpu_session(model.SerializeToString()).run(None, {"shape": np.array([2**58])})
+    return raised.value
+
+
+def test_what_counts_as_out_of_memory(exhausted):
+    assert is_out_of_memory(exhausted)
+    assert is_out_of_memory(RuntimeError("CUDA error: CUBLAS_STATUS_ALLOC_FAILED when calling cublasCreate"))
+    assert is_out_of_memory(RuntimeError("CUDA failure 2: out of memory ; GPU=0"))
+    assert not is_out_of_memory(RuntimeError("CUDA error: an illegal memory access was encountered"))
+    assert not is_out_of_memory(InputError("out of memory.csv: it is empty."))
+
+
+@pytest.fixture
+def walk(monkeypatch):
+    hide_cuda(monkeypatch)
+    store, visit, truth_xy = known_walk()
+    recording = simulate_recording(visit.motion.time, truth_xy, "texting", np.random.default_rng(0))
+
+    def tracker(device):
+        return Tracker(store, method="paper", model=FROZEN_BUNDLE, device=device)
+
+    return tracker, Visit(recording, anchors=visit.anchors)
+
+
+def test_only_that_visit_is_retried_on_the_cpu(walk, exhausted, monkeypatch):
+    tracker, visit = walk
+    gpu = pretend_cuda(monkeypatch)
+    on_gpu = tracker("auto")
+    assert on_gpu.devices["velocity_model"] == "cuda"
+    gpu.run_error = exhausted
+    retried = on_gpu.estimate(visit)
+    assert WARNING in retried.warnings
+    np.testing.assert_array_equal(retried.xy, tracker("cpu").estimate(visit).xy)
+
+    gpu.run_error = RuntimeError("an illegal memory access was encountered")
+    with pytest.raises(RuntimeError, match="illegal"):
+        on_gpu.estimate(visit)
+
+
+def test_torch_running_out_is_retried_too(walk, monkeypatch):
+    tracker, visit = walk
+    track_paper = tracker_module.track_paper
+
+    def full_gpu(steps, anchors, store, settings, device, *rest):
+        if device == "cuda":
+            raise torch.OutOfMemoryError("Tried to allocate 2.00 MiB")
+        return track_paper(steps, anchors, store, settings, device, *rest)
+
+    monkeypatch.setattr("retailopt.devices.torch_cuda_problem", lambda: None)
+    monkeypatch.setattr(tracker_module, "track_paper", full_gpu)
+    track = tracker("auto").estimate(visit)
+    assert (track.warnings[-1], track.settings["device"]) == (WARNING, "cpu")
