@@ -9,11 +9,11 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from retailopt.arrays import Bools, Floats
-from retailopt.odometry.gyro_bias import RAW_BIAS_RADPS, Evidence
+from retailopt.odometry.gyro_bias import Evidence
 from retailopt.odometry.resampling import block_means
 
-_NOISE_LEVELS_RAD = np.radians([0.3, 3.0, 9.0, 30.0])
-_NOISE_MEMORY_S = 20.0
+_NOISE_LEVELS_RAD = np.radians([0.3, 8.0, 30.0])
+_NOISE_MEMORY_S = 30.0
 _JUMP_RAD = np.radians(20.0)
 _WANDER_RAD_PER_ROOT_S = np.radians(0.15)
 _BIAS_WANDER_RADPS_PER_ROOT_S = np.radians(0.001)
@@ -72,7 +72,7 @@ class HeadingDrift:
 
         def score(factor: tuple[Floats, bool]) -> float:
             misfit = self._difference @ cho_solve(factor, self._difference)
-            explained = (known + self._evidence(factor)).posterior(RAW_BIAS_RADPS)[2]
+            explained = (known + self._evidence(factor)).posterior()[2]
             return explained - misfit / 2 - np.log(np.diag(factor[0])).sum()
 
         self._factor = max((cho_factor(fixed + level**2 * noise) for level in _NOISE_LEVELS_RAD), key=score)

@@ -52,7 +52,7 @@ def compute_features(recording: Recording, rate_hz: float) -> Features:
     attitudes = orientation.attitudes
     values = np.empty((count, 6), dtype=np.float32)
     values[:, :3] = rotated(attitudes, gyro - orientation.gyro_bias_radps)
-    values[:, 3:] = rotated(attitudes, acc)
+    values[:, 3:] = rotated(attitudes, acc - orientation.acc_bias_mps2)
     values[~measured] = AT_REST
     warnings: tuple[str, ...] = ()
     if orientation.file_rejected:

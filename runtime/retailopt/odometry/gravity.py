@@ -16,9 +16,10 @@ from retailopt.recording.recording import GRAVITY_MPS2
 
 # Larger than a walking speed, because velocity persists for seconds and is modelled as if it did not.
 _VELOCITY_MPS = 1.5
-_CALM_WANDER_RAD = np.radians(0.08)
-_WANDER_PER_RAD = 0.002
+_CALM_WANDER_RAD = np.radians(0.05)
+_WANDER_PER_RAD = 0.0007
 _ACC_BIAS_MPS2 = 0.15
+_GYRO_BIAS_LEFT_RADPS = 0.01
 
 
 class GravityTrack:
@@ -46,13 +47,17 @@ class GravityTrack:
         weighted = np.pad(self._weighted(np.diff(self._force, axis=0)), ((2, 2), (0, 0)))
         return self._force - _VELOCITY_MPS**2 * np.diff(weighted, n=3, axis=0)
 
-    def bias_evidence(self, block_s: float) -> Evidence:
-        """Allows for a bias of the accelerometer, which also moves gravity as the phone turns."""
+    def biases(self, block_s: float) -> tuple[Evidence, Floats]:
+        """Evidence on the gyro's bias, and the accelerometer's bias (3,). Both move gravity about."""
         gravity = gaussian_filter1d(self._force, 2.0, axis=0, mode="nearest")
         by_gyro = block_s * np.cross(self._attitudes, gravity[:, :, None], axis=1)
         effects = np.concatenate([(by_gyro[1:] + by_gyro[:-1]) / 2, np.diff(self._attitudes, axis=0)], axis=2)
         weighted = self._weighted(effects)
         information = np.einsum("kia,kib->ab", weighted, effects)
         pull = np.einsum("kia,ki->a", weighted, np.diff(self._force, axis=0))
-        shared = information[:3, 3:] @ np.linalg.inv(information[3:, 3:] + np.eye(3) / _ACC_BIAS_MPS2**2)
-        return Evidence(information[:3, :3] - shared @ information[3:, :3], pull[:3] - shared @ pull[3:])
+        prior = np.diag(np.repeat([_GYRO_BIAS_LEFT_RADPS, _ACC_BIAS_MPS2], 3) ** -2)
+        shared = information[:3, 3:] @ np.linalg.inv((information + prior)[3:, 3:])
+        return (
+            Evidence(information[:3, :3] - shared @ information[3:, :3], pull[:3] - shared @ pull[3:]),
+            np.linalg.solve(information + prior, pull)[3:],
+        )

@@ -7,20 +7,24 @@ second. So the prior is a mixture of both kinds, and the evidence decides.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import logsumexp, softmax
 
 from retailopt.arrays import Bools, Floats
 from retailopt.odometry.resampling import block_means
 
-RAW_BIAS_RADPS = np.radians(2.0)
-# The spread of the bias, and its prior probability: from a fresh calibration to a raw gyro.
-_KINDS = ((np.radians(0.03), 0.45), (np.radians(0.15), 0.48), (np.radians(0.6), 0.02), (RAW_BIAS_RADPS, 0.05))
+_RAW_BIAS_RADPS = np.radians(2.0)
+_RAW_PRIOR = _RAW_BIAS_RADPS**2 * np.eye(3)
+# The bias's spread in °/s, its extra spread about the vertical, and the prior probability of that. From a
+# fresh calibration to a raw gyro; the last was calibrated against gravity, which cannot see the vertical.
+_KINDS = ((0.03, 0, 0.44), (0.15, 0, 0.45), (0.6, 0, 0.02), (2.0, 0, 0.05), (0.15, 1.0, 0.04))
 
 _REST_GYRO_RADPS = np.radians(0.7)
 _REST_ACC_MPS2 = 0.12
 _REST_ERROR_RADPS = np.radians(0.1)
 
-_STRAIGHT_S = 4
+_STRAIGHT_S = 1.5
+_STRAIGHT_EVERY_S = 3
 _STRAIGHT_RADPS = np.radians(1.2)
 _TURNING_RADPS = np.radians(15.0)
 _STRAIGHT_SHARE = 0.5
@@ -42,11 +46,12 @@ class Evidence:
         """The same evidence about the whole bias, if it was gathered with a part already removed."""
         return Evidence(self.information, self.pull + self.information @ removed_radps)
 
-    def posterior(self, spread_radps: float) -> tuple[Floats, Floats, float]:
-        """Under a prior of this spread: the mean, the covariance and the log marginal likelihood."""
-        covariance = np.linalg.inv(self.information + np.eye(3) / spread_radps**2)
+    def posterior(self, prior: Floats = _RAW_PRIOR) -> tuple[Floats, Floats, float]:
+        """Under a prior of this covariance: the mean, the covariance and the log marginal likelihood."""
+        covariance = np.linalg.inv(self.information + np.linalg.inv(prior))
         mean = covariance @ self.pull
-        return mean, covariance, (self.pull @ mean + np.linalg.slogdet(covariance / spread_radps**2)[1]) / 2
+        narrowing = np.linalg.slogdet(covariance)[1] - np.linalg.slogdet(prior)[1]
+        return mean, covariance, (self.pull @ mean + narrowing) / 2
 
 
 def rest_evidence(gyro_radps: Floats, acc_mps2: Floats, rows: int, measured: Bools) -> Evidence:
@@ -57,7 +62,7 @@ def rest_evidence(gyro_radps: Floats, acc_mps2: Floats, rows: int, measured: Boo
 
     means = block_means(gyro_radps, rows)
     still = measured & (spread(gyro_radps) < _REST_GYRO_RADPS) & (spread(acc_mps2) < _REST_ACC_MPS2)
-    still &= np.linalg.norm(means, axis=1) < 3 * RAW_BIAS_RADPS
+    still &= np.linalg.norm(means, axis=1) < 3 * _RAW_BIAS_RADPS
     steady = still[1:] & still[:-1] & (np.linalg.norm(np.diff(means, axis=0), axis=1) < 3 * _REST_ERROR_RADPS)
     if steady.sum() < 2:
         return Evidence(np.zeros((3, 3)), np.zeros(3))
@@ -68,16 +73,19 @@ def rest_evidence(gyro_radps: Floats, acc_mps2: Floats, rows: int, measured: Boo
 def likeliest_bias(evidence: Evidence, turn_radps: Floats, up: Floats) -> Floats:
     """(3,) the bias, given also that people stand or walk straight more often than they slowly circle.
 
-    `turn_radps` (K,) is the gyro's reading about the vertical in each second, and `up` (K, 3) the
+    `turn_radps` (K,) is how fast the phone seems to turn in each second, bias included, and `up` (K, 3) the
     vertical in the device's frame. This is all there is to go on for a phone that is held one way
     throughout and has no compass.
     """
-    turn_radps, up = block_means(turn_radps, _STRAIGHT_S), block_means(up, _STRAIGHT_S)
+    turn_radps, up = (
+        gaussian_filter1d(values, _STRAIGHT_S, axis=0)[::_STRAIGHT_EVERY_S] for values in (turn_radps, up)
+    )
     deviations = np.linspace(-4, 4, 161)
     candidates, scores = [], []
-    for spread_radps, probability in _KINDS:
-        mean, covariance, score = evidence.posterior(spread_radps)
-        vertical = np.linalg.eigh(up.T @ up)[1][:, -1]
+    vertical = np.linalg.eigh(up.T @ up)[1][:, -1]
+    for spread, extra, probability in _KINDS:
+        spreads = np.radians(spread) ** 2 * np.eye(3) + np.radians(extra) ** 2 * np.outer(vertical, vertical)
+        mean, covariance, score = evidence.posterior(spreads)
         least_known = covariance @ vertical / np.sqrt(vertical @ covariance @ vertical)
         biases = mean + deviations[:, None] * least_known
         turns = turn_radps - biases @ up.T

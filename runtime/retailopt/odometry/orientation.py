@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from retailopt.arrays import Bools, Floats
 from retailopt.odometry.compass import HeadingDrift, common_offset, heading_difference
 from retailopt.odometry.gravity import GravityTrack
-from retailopt.odometry.gyro_bias import RAW_BIAS_RADPS, likeliest_bias, rest_evidence
+from retailopt.odometry.gyro_bias import likeliest_bias, rest_evidence
 from retailopt.odometry.resampling import block_means, interpolate
 from retailopt.odometry.strapdown import follow_gyro, keep_level, rotated
 
@@ -26,6 +26,8 @@ class Orientation:
     """(N, 3, 3) device to world, z up."""
     gyro_bias_radps: Floats
     """(3,) in the device's frame."""
+    acc_bias_mps2: Floats
+    """(3,) likewise."""
     north_aligned: bool
     """Whether the world is turned like the file's."""
     file_rejected: bool
@@ -43,19 +45,20 @@ def estimate_orientation(
     whole = block_means(measured.astype(np.float64), rows) == 1
     middles = centres.astype(np.intp)
 
-    def follow(bias_radps: Floats) -> tuple[Floats, GravityTrack]:
+    def follow(bias_radps: Floats, acc_bias_mps2: Floats | float = 0.0) -> tuple[Floats, GravityTrack]:
         unbiased = gyro_radps - measured[:, None] * bias_radps
         attitudes = follow_gyro(unbiased, 1 / rate_hz)
-        return attitudes, GravityTrack(attitudes, acc_mps2, unbiased, rows, whole)
+        return attitudes, GravityTrack(attitudes, acc_mps2 - acc_bias_mps2, unbiased, rows, whole)
 
     def level(attitudes: Floats, track: GravityTrack) -> Floats:
         return keep_level(attitudes, interpolate(row_numbers, centres, track.gravity()))
 
     # The effect of a bias is linear only while it is small, so a rough one is removed first.
     at_rest = rest_evidence(gyro_radps, acc_mps2, rows, whole)
-    rough_radps = (at_rest + follow(np.zeros(3))[1].bias_evidence(block_s)).posterior(RAW_BIAS_RADPS)[0]
+    rough_radps = (at_rest + follow(np.zeros(3))[1].biases(block_s)[0]).posterior()[0]
     attitudes, track = follow(rough_radps)
-    evidence = at_rest + track.bias_evidence(block_s).after(rough_radps)
+    from_gravity, acc_bias_mps2 = track.biases(block_s)
+    evidence = at_rest + from_gravity.after(rough_radps)
     attitudes = level(attitudes, track)
     up = block_means(attitudes[:, 2], rows)
 
@@ -67,17 +70,21 @@ def estimate_orientation(
             drift = HeadingDrift(difference, up, whole, block_s, evidence.after(-rough_radps))
             evidence += drift.bias_evidence().after(rough_radps)
 
-    turn_radps = block_means(np.einsum("ni,ni->n", attitudes[:, 2], gyro_radps), rows)
+    # Not the gyro's mean about the vertical: a hand that swings in a loop has one, and yet does not turn.
+    poses = block_means(attitudes, rows)
+    turn_radps = heading_difference(poses, np.vstack([poses[:1], poses[:-1]]))[0] / block_s + up @ rough_radps
     bias_radps = likeliest_bias(evidence, turn_radps[whole], up[whole]) if whole.any() else np.zeros(3)
-    attitudes = level(*follow(bias_radps))
+    attitudes = level(*follow(bias_radps, acc_bias_mps2))
     if theirs is None or drift is None:
-        return Orientation(attitudes, bias_radps, north_aligned=False, file_rejected=theirs is not None)
+        return Orientation(attitudes, bias_radps, acc_bias_mps2, False, file_rejected=theirs is not None)
 
     wander = drift.wander(bias_radps - rough_radps)
     difference = heading_difference(theirs, attitudes[middles])[0] - wander
     offset, agreement = common_offset(difference[whole] if whole.any() else difference)
     attitudes = turned(attitudes, offset + np.interp(row_numbers, centres, wander))
-    return Orientation(attitudes, bias_radps, agreement > _LEAST_AGREEMENT, file_rejected=False)
+    return Orientation(
+        attitudes, bias_radps, acc_bias_mps2, agreement > _LEAST_AGREEMENT, file_rejected=False
+    )
 
 
 def turned(attitudes: Floats, angle_rad: Floats) -> Floats:

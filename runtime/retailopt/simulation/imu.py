@@ -48,7 +48,8 @@ def simulate_motion(time: Floats, xy: Floats, carry: str, rng: np.random.Generat
     count = round((time[-1] - time[0]) * RATE_HZ) + 1
     path = interpolate(np.arange(count) / RATE_HZ, time - time[0], xy)
     path = np.pad(path, ((_MARGIN_ROWS, _MARGIN_ROWS), (0, 0)), mode="reflect", reflect_type="odd")
-    body = walk_along(gaussian_filter1d(path, _CORNER_S * RATE_HZ, axis=0, mode="nearest"), rng)
+    path = gaussian_filter1d(path, _CORNER_S * RATE_HZ, axis=0, mode="nearest")
+    body = walk_along(path, rng, looks_about=carry != "cart")
     pose = POSES[carry](body, rng)
 
     facing = _yaw(body.facing_rad)
@@ -69,7 +70,7 @@ def record(motion: PhoneMotion, rng: np.random.Generator, north_deg: float | Non
     """What a phone's sensors make of a motion. It has no orientation if `north_deg` is None."""
 
     def sensed(true: Floats, bias: float, noise: float) -> Floats:
-        white = rng.normal(0, noise * rng.lognormal(0, 0.6), true.shape)
+        white = rng.normal(0, noise * rng.uniform(0.4, 2.0), true.shape)
         return true * rng.normal(1, 0.003, 3) + rng.normal(0, bias, 3) + white
 
     acc, gyro = sensed(motion.acc_mps2, 0.05, 0.02), sensed(motion.gyro_radps, 0.0004, 0.002)

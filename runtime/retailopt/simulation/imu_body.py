@@ -72,7 +72,7 @@ class Body:
         return ring[:, None] * direction * mps2 * RATE_HZ / (2 * np.pi * natural_hz) ** 3
 
 
-def walk_along(xy: Floats, rng: np.random.Generator) -> Body:
+def walk_along(xy: Floats, rng: np.random.Generator, looks_about: bool) -> Body:
     """A person of random build and gait on the path `xy` (N, 2), sampled at RATE_HZ."""
     count = len(xy)
     velocity = np.gradient(xy @ np.array([1, 1j])) * RATE_HZ
@@ -85,7 +85,7 @@ def walk_along(xy: Floats, rng: np.random.Generator) -> Body:
     if len(walking):
         facing = np.interp(np.arange(count), walking, np.unwrap(np.angle(velocity[walking])))
     idle = gaussian_filter1d(1 - ease(speed / (2 * _WALKING_MPS)), 0.5 * RATE_HZ) ** 2
-    facing = facing + idle * rng.uniform(0, 0.5) * wobble(rng, count, 0.12)[:, 0]
+    facing = facing + looks_about * idle * rng.uniform(0, 0.5) * wobble(rng, count, 0.12)[:, 0]
     facing = gaussian_filter1d(facing, rng.uniform(0.25, 0.45) * RATE_HZ, mode="nearest")
 
     # Step length and cadence keep one ratio at all but the lowest speeds.
