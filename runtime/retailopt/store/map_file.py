@@ -57,8 +57,8 @@ def read_map(path: Path) -> Store:
     features, warnings = join_namesakes(features, path)
     if repaired:
         warnings.append(
-            f"{path.name}: repaired {counted(len(repaired), 'shape')} that crossed itself, was a line "
-            f"or had no area: {listed(repaired)}."
+            f"{path.name}: repaired {counted(len(repaired), 'shape')} that had a self-intersection "
+            f"or no area: {listed(repaired)}."
         )
     return Store(tuple(with_unique_ids(features)), **settings, warnings=tuple(warnings))
 

@@ -1,6 +1,10 @@
 """How large a map or a drawing may be."""
 
+from collections.abc import Sequence
 from pathlib import Path
+
+import shapely
+from shapely.geometry.base import BaseGeometry
 
 from retailopt.errors import InputError
 
@@ -11,6 +15,10 @@ MAX_EXTENT_M = 2_000.0
 MIN_EXTENT_M = 1.0
 LARGEST_COORDINATE = 1e12
 """In the file's own units."""
+
+
+def check_size(source: Path, geometries: Sequence[BaseGeometry]) -> None:
+    check_counts(source, shapes=len(geometries), vertices=sum(shapely.get_num_coordinates(geometries)))
 
 
 def check_counts(source: Path | str, *, shapes: int = 0, vertices: int = 0) -> None:

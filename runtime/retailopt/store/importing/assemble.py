@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from retailopt.errors import InputError
 from retailopt.files.wording import counted
 from retailopt.store.features import Feature, Kind
 from retailopt.store.importing import repair
 from retailopt.store.importing.drawing import Role, Shape
+from retailopt.store.importing.outline import floor_around, shape_under_all
 from retailopt.store.polygons import (
     WALL_THICKNESS_M,
     inner_width,
@@ -23,15 +23,13 @@ from retailopt.store.polygons import (
 )
 
 _THICKEST_WALL_M = 0.8
-_BIGGEST_FITTING_M = 3.0  # Wider than any shelf or counter, so it is a room.
 _DOOR_REACH_M = 1.0
-_MARGIN_M = 2.0
-_ANNEX_SHARE = 0.25  # Of the largest building. Anything smaller that stands apart is a legend or a title.
 
 _REPAIRS = {
-    "crossed": "repaired {} that crossed itself",
-    "closed": "closed {} with a gap in its outline",
-    "thickened": "gave thickness to {} drawn as a line",
+    "crossed": "repaired self-intersections in {}",
+    "closed": "closed gaps in {}",
+    "thickened": "thickened the lines of {} into walls",
+    "hollowed": "kept only the edge of {} that covered the floor",
     "outside": "left out {} outside the floor",
     "unusable": "left out {} with no area",
 }
@@ -70,41 +68,31 @@ class Assembly:
     def _drawn_floors(self) -> list[Feature]:
         shapes = self._shapes["floor"]
         floors, lines = self._split("floor", shapes, np.inf if len(shapes) == 1 else repair.GAP_M)
-        if lines and not (area := repair.enclosure(shapely.multilinestrings(lines))).is_empty:
+        if lines and not (area := repair.enclosure(shapely.MultiLineString(lines))).is_empty:
             self._repairs["closed"] += not repair.faces_of(lines)
             floors.append(Feature("floor", "", area))
         return _without_details(floors)
 
     def _inferred_floor(self, page: BaseGeometry | None) -> BaseGeometry:
-        solids = [shape.geometry for shape in (*self._shapes["obstacle"], *self._shapes["shelf"])]
-        pieces = [*map(valid_area, simple_parts(solids, 2)), *simple_parts(solids, 1)]
-        pieces = [piece for piece in pieces if not piece.is_empty]
-        if not pieces:
-            raise InputError(f"{self._source}: its outline encloses no area. Close it, and import it again.")
-        walls = shapely.union_all(pieces)
-        buildings = simple_parts(repair.enclosure(walls), 2)
-        largest_m2 = max((building.area for building in buildings), default=0)
-        enclosed = shapely.union_all([part for part in buildings if part.area > _ANNEX_SHARE * largest_m2])
-        outlines = shapely.union_all([piece.boundary if piece.area else piece for piece in pieces])
-        if repair.surrounds_space(outlines, enclosed):
-            self._notes.append("no layer holds the floor, so it is what the outer walls enclose.")
-            return enclosed
-        self._notes.append(
-            "found no outline and no outer walls, so the floor is a rectangle around everything. "
-            "Name the outline's layer with --layer NAME=floor."
-        )
-        return page or walls.envelope.buffer(_MARGIN_M, join_style="mitre", cap_style="square")
+        solids = [*self._shapes["obstacle"], *self._shapes["shelf"]]
+        if outline := shape_under_all(solids):
+            self._shapes[outline.role].remove(outline)
+            self._notes.append("no layer holds the floor, so it is the shape that all others lie on.")
+            return valid_area(outline.geometry)
+        floor, note = floor_around([shape.geometry for shape in solids], page, self._source)
+        self._notes.append(note)
+        return floor
 
     def _obstacles(self, floor: BaseGeometry, fittings: Sequence[Feature]) -> list[Feature]:
         """Outlines are filled, except those of rooms: these, like loose lines, become walls."""
         contents = shapely.STRtree([feature.geometry for feature in fittings])
 
         def is_room(area: BaseGeometry) -> bool:
-            if area.area < 2 * _BIGGEST_FITTING_M:
+            if area.area < 2 * repair.BIGGEST_FITTING_M:
                 return False
             if without_holes(area).area > floor.area / 2:
                 return inner_width(area) > _THICKEST_WALL_M
-            return inner_width(area) > _BIGGEST_FITTING_M and len(contents.query(area, "contains")) > 0
+            return inner_width(area) > repair.BIGGEST_FITTING_M and len(contents.query(area, "contains")) > 0
 
         features: list[Feature] = []
         strokes: dict[tuple[str, float], list[BaseGeometry]] = defaultdict(list)
@@ -114,6 +102,7 @@ class Assembly:
             lines += simple_parts(shape.geometry, 1)
             if not (area := self._valid(shape.geometry)).is_empty:
                 if _is_outline_of(area, floor):
+                    self._repairs["hollowed"] += 1
                     lines += simple_parts(area.boundary, 1)
                 else:
                     features.append(Feature("obstacle", shape.name, area))
@@ -122,7 +111,7 @@ class Assembly:
                 lines = lines + repair.bridges(lines)
                 solid = shapely.union_all([face for face in repair.faces_of(lines) if not is_room(face)])
                 loose = shapely.union_all(lines).difference(solid.buffer(3 * repair.PRECISION_M))
-                walls = simple_parts(shapely.line_merge(shapely.multilinestrings(simple_parts(loose, 1))), 1)
+                walls = simple_parts(shapely.line_merge(shapely.MultiLineString(simple_parts(loose, 1))), 1)
                 self._repairs["thickened"] += len(walls)
                 whole = shapely.union_all([solid, *(thicken(wall, thickness_m) for wall in walls)])
                 features += [Feature("obstacle", "", part) for part in simple_parts(whole, 2)]

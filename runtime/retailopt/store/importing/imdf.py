@@ -16,7 +16,7 @@ from retailopt.store.importing.drawing import Drawing, Role, Shape
 from retailopt.store.importing.layers import role_by_name
 from retailopt.store.importing.repair import check_untangled
 from retailopt.store.map_file import degrees_origin
-from retailopt.store.map_limits import check_counts
+from retailopt.store.map_limits import check_size
 from retailopt.store.polygons import simple_parts, valid_area
 
 _TYPES = ("level", "unit", "fixture", "kiosk", "section", "opening", "amenity")
@@ -64,9 +64,7 @@ def _read_features(path: Path) -> dict[str, list[RawFeature]]:
             name = PurePosixPath(inner.lower())
             if name.stem in features and name.suffix in (".geojson", ".json"):
                 features[name.stem] += parse_features(read_json(file), file.name)
-                geometries = [feature.geometry for found in features.values() for feature in found]
-                vertices = int(sum(shapely.get_num_coordinates(geometries)))
-                check_counts(path, shapes=len(geometries), vertices=vertices)
+                check_size(path, [feature.geometry for found in features.values() for feature in found])
     if not features["level"]:
         raise InputError(
             f"{path}: there is no level.geojson with a level in it, so this is not IMDF. "

@@ -21,7 +21,7 @@ from retailopt.store.importing.options import ImportOptions
 from retailopt.store.importing.repair import PRECISION_M
 from retailopt.store.importing.scale import in_metres
 from retailopt.store.map_file import join_namesakes, time_zone_named
-from retailopt.store.map_limits import check_counts
+from retailopt.store.map_limits import check_size
 from retailopt.store.names import with_unique_ids
 from retailopt.store.store import Store
 from retailopt.store.usable import check_usable
@@ -32,11 +32,22 @@ _FARTHEST_ADDITION_M = 2.0
 
 def import_store(path: Path, options: ImportOptions | None = None) -> tuple[Store, list[LayerUse]]:
     """A usable store with no planogram, and what became of each layer."""
-    options = options or ImportOptions()
+    try:
+        with np.errstate(all="ignore"):  # Degenerate shapes make GEOS divide by zero, harmlessly.
+            return _import(path, options or ImportOptions())
+    except shapely.errors.GEOSException as error:
+        raise InputError(
+            f"{path}: some of its shapes cannot be repaired ({error!s:.120}). "
+            "Redraw them, or leave their layer out with --layer NAME=ignore."
+        ) from error
+
+
+def _import(path: Path, options: ImportOptions) -> tuple[Store, list[LayerUse]]:
     _check_numbers(options)
     time_zone = options.time_zone and time_zone_named(options.time_zone, "--time-zone")
     drawing = read_drawing(path, options)
     shapes, layers, layer_warnings = assign_roles(drawing, options.layers)
+    check_size(path, [shape.geometry for shape in shapes])
     drawing, features = _assemble(replace(drawing, shapes=shapes), options, path)
     features = name_from_labels(features, drawing.labels)
     features = name_the_rest(_with_additions(features, options.additions))
@@ -48,8 +59,7 @@ def import_store(path: Path, options: ImportOptions | None = None) -> tuple[Stor
     features, _ = join_namesakes(number_namesakes(_rounded(features)), path)
     if not any(feature.kind == "floor" for feature in features):
         raise InputError(f"{path}: the floor has no area. Name the outline's layer with --layer NAME=floor.")
-    vertices = int(shapely.get_num_coordinates([feature.geometry for feature in features]).sum())
-    check_counts(path, shapes=len(features), vertices=vertices)
+    check_size(path, [feature.geometry for feature in features])
 
     store = Store(
         tuple(with_unique_ids(features)),

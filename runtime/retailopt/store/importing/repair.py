@@ -13,6 +13,8 @@ from retailopt.store.polygons import is_scribble, simple_parts, valid_area, with
 GAP_M = 0.3
 """Lines that miss each other by less were meant to meet: nobody could pass between them."""
 PRECISION_M = 0.001
+BIGGEST_FITTING_M = 3.0
+"""Anything wider than this is a room, not a shelf or a counter."""
 
 _DOORWAYS_M = (0.02, GAP_M, 1.0, 2.0, 4.0, 8.0)
 _MITRED = {"cap_style": "square", "join_style": "mitre"}
@@ -54,7 +56,7 @@ def close_outline(line: BaseGeometry, largest_gap_m: float) -> BaseGeometry | No
 
 def bridges(lines: Sequence[BaseGeometry]) -> list[BaseGeometry]:
     """A line from each loose end to just past the nearest line within `GAP_M`."""
-    strokes = np.array(simple_parts(shapely.line_merge(shapely.multilinestrings(lines)), 1), object)
+    strokes = np.array(simple_parts(shapely.line_merge(shapely.MultiLineString(lines)), 1), object)
     owner = np.tile(np.flatnonzero(~shapely.is_closed(strokes)), 2)
     ends = shapely.get_point(strokes[owner], np.repeat([0, -1], len(owner) // 2))
     end, other = shapely.STRtree(strokes).query(ends, predicate="dwithin", distance=GAP_M)
@@ -86,6 +88,8 @@ def enclosure(walls: BaseGeometry) -> BaseGeometry:
 
 def surrounds_space(walls: BaseGeometry, enclosed: BaseGeometry) -> bool:
     """Whether `walls` bend around `enclosed`, as outer walls do and rows of free-standing shelves do not."""
-    pieces = walls.buffer(GAP_M / 2, **_MITRED)
-    embraced = shapely.union_all(shapely.convex_hull(shapely.get_parts(pieces))).difference(pieces)
-    return embraced.buffer(-1).area > 0.1 * enclosed.area > 0 and enclosed.area > 0.3 * walls.convex_hull.area
+    pieces = shapely.get_parts(walls.buffer(GAP_M / 2, **_MITRED))
+    hulls = shapely.convex_hull(pieces)
+    bent = ~shapely.is_empty(shapely.buffer(hulls, -BIGGEST_FITTING_M / 2))
+    embraced_m2 = np.sum(shapely.area(hulls[bent]) - shapely.area(pieces[bent]))
+    return bool(embraced_m2 > 0.2 * enclosed.area > 0 and enclosed.area > 0.3 * walls.convex_hull.area)

@@ -100,7 +100,7 @@ def _count(
         numbers = element.get("d") or element.get("points") or ""
         shapes, vertices = (
             1,
-            max(sum(map(numbers.count, " ,\n")) // 3, sum(map(numbers.lower().count, "lhvc"))),
+            max(sum(map(numbers.count, " ,")) // 2, sum(map(numbers.lower().count, "lhvc"))),
         )
         target = _target(element, by_id)
         for child in [*element] if target is None else [*element, target]:
