@@ -18,15 +18,15 @@ def check_anchors(anchors: Sequence[Anchor], store: Store, steps: Steps, visit_n
             if place.id is None and (distance := floor.distance(place.geometry)) > _FARTHEST_OFF_MAP_M:
                 point, (x0, y0, x1, y1) = place.geometry.centroid, floor.bounds
                 raise InputError(
-                    f"{visit_name}: the anchor at ({point.x:g}, {point.y:g}) is {distance:.0f} m off the map, "
-                    f"which spans x {x0:.0f} to {x1:.0f} and y {y0:.0f} to {y1:.0f}. "
+                    f"{visit_name}: the anchor at ({point.x:g}, {point.y:g}) is {distance:.0f} m "
+                    f"off the map, which spans x {x0:.0f} to {x1:.0f} and y {y0:.0f} to {y1:.0f}. "
                     "Check that the anchors are for this store, and in its units."
                 )
         if anchor.kind == "fix" and anchor.time is not None:
             outside = max(steps.time[0] - anchor.time, anchor.time - steps.time[-1])
             if outside > _FARTHEST_OUTSIDE_S:
                 raise InputError(
-                    f"{visit_name}: the anchor timed {anchor.time:.1f} is {outside:.0f} s outside the recording, "
-                    f"which runs from {steps.time[0]:.1f} to {steps.time[-1]:.1f}. "
+                    f"{visit_name}: the anchor timed {anchor.time:.1f} is {outside:.0f} s "
+                    f"outside the recording, which runs from {steps.time[0]:.1f} to {steps.time[-1]:.1f}. "
                     "Give its time on the phone's clock, or leave it blank."
                 )

@@ -35,7 +35,7 @@ class Ancestry:
         return moments
 
     def prune(self) -> None:
-        """Forget particles with no living descendant, which keeps memory nearly flat in the visit's length."""
+        """Forget particles with no living descendant, so that long visits fit in memory."""
         for generation in range(len(self) - 1, 0, -1):
             parents = self._parents[generation]  # Sorted.
             is_new = np.diff(parents, prepend=-1) > 0

@@ -140,7 +140,7 @@ def _link(cells: Ints, first: Ints) -> Ints:
 
 @compiled
 def credit_at(cue_map: CueMap, cells: Ints) -> Floats:
-    """(nodes, cues) what each cue earns at each node, averaged over the cells (nodes, samples) given for it."""
+    """(nodes, cues) what each cue earns at each node, averaged over `cells` (nodes, samples)."""
     credit = np.zeros(cue_map.when.shape)
     for node in range(cells.shape[0]):
         for cell in cells[node]:

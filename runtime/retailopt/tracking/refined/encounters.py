@@ -24,6 +24,7 @@ from retailopt.tracking.refined.particles import (
 from retailopt.tracking.refined.terrain import DOORWAY, OUTDOORS, Terrain
 
 _DEEPEST_M = 1.0
+_USUAL_LOG_PACE = 0.3
 
 
 class WallCosts(NamedTuple):
@@ -65,8 +66,9 @@ def walk_leg(
                 log_weights, rooms[node - 1], rooms[node], leg.exposures_m[node - 1], leg.outdoors, costs
             )
             for i in _may_have_jumped(xs, ys, rooms, node, terrain.near_thin_wall, cells[node]):
-                x0, y0, x1, y1 = xs[node - 1, i], ys[node - 1, i], xs[node, i], ys[node, i]
-                if crosses(walls, np.float64(x0), np.float64(y0), np.float64(x1), np.float64(y1)):
+                start = terrain.origin + complex(xs[node - 1, i], ys[node - 1, i])
+                end = terrain.origin + complex(xs[node, i], ys[node, i])
+                if crosses(walls, start.real, start.imag, end.real, end.imag):
                     log_weights[i] -= costs.crossing
             if leg.stops[node - 1] > 0:
                 _charge_field(
@@ -89,20 +91,15 @@ def _combine(
 
 @compiled
 def _look_up(terrain: Terrain, x: Floats, y: Floats, cells: Ints, rooms: Floats) -> None:
-    x0, y0, per_m, clearances = (
-        f32(terrain.x0),
-        f32(terrain.y0),
-        f32(terrain.cells_per_m),
-        terrain.clearance_m,
-    )
+    per_m, clearances = f32(terrain.cells_per_m), terrain.clearance_m
     last_column, last_row, columns = (
         f32(terrain.columns - 1),
         f32(terrain.rows - 1),
         np.int32(terrain.columns),
     )
     for i in range(len(x)):
-        column = np.int32(min(max((x[i] - x0) * per_m, f32(0)), last_column))
-        cells[i] = np.int32(min(max((y[i] - y0) * per_m, f32(0)), last_row)) * columns + column
+        column = np.int32(min(max(x[i] * per_m, f32(0)), last_column))
+        cells[i] = np.int32(min(max(y[i] * per_m, f32(0)), last_row)) * columns + column
     for i in range(len(x)):
         rooms[i] = clearances[cells[i]]
 
@@ -149,7 +146,8 @@ def _charge_pace(
         log_pace = (
             f32(2) * (scale * pace - f32(1)) / (scale * pace + f32(1))
         )  # Close enough to the logarithm.
-        log_weights[i] += reward * scale * clutter[cells[i]] - f32(0.5) * strictness * log_pace * log_pace
+        excess = max(abs(log_pace) - f32(_USUAL_LOG_PACE), f32(0))
+        log_weights[i] += reward * scale * clutter[cells[i]] - f32(0.5) * strictness * excess * excess
 
 
 @compiled
@@ -157,12 +155,22 @@ def _may_have_jumped(
     xs: Floats, ys: Floats, rooms: Floats, node: int, near_thin_wall: Bools, cells: Ints
 ) -> Ints:
     """The particles whose step to `node` was near a thin wall, and longer than the room at its two ends."""
-    suspects, found = np.empty(len(cells), dtype=np.uint32), 0
+    x0, x1, y0, y1, room0, room1 = (
+        xs[node - 1],
+        xs[node],
+        ys[node - 1],
+        ys[node],
+        rooms[node - 1],
+        rooms[node],
+    )
+    cramped = np.empty(len(cells), dtype=np.bool_)
     for i in range(len(cells)):
-        if near_thin_wall[cells[i]] and min(rooms[node - 1, i], rooms[node, i]) > 0:
-            dx, dy = xs[node, i] - xs[node - 1, i], ys[node, i] - ys[node - 1, i]
-            suspects[found] = i
-            found += (rooms[node - 1, i] + rooms[node, i]) ** 2 < dx * dx + dy * dy
+        dx, dy, room = x1[i] - x0[i], y1[i] - y0[i], room0[i] + room1[i]
+        cramped[i] = (min(room0[i], room1[i]) > f32(0)) & (room * room < dx * dx + dy * dy)
+    suspects, found = np.empty(len(cells), dtype=np.uint32), np.uint64(0)
+    for i in range(len(cells)):
+        suspects[found] = i
+        found += np.uint64(cramped[i] & near_thin_wall[cells[i]])
     return suspects[:found]
 
 
@@ -172,7 +180,8 @@ def credit_cues(
 ) -> Floats:
     """Add what the cues earn in `cells` (nodes, N) to the credit. Gives the ratio of likelihoods, new to old.
 
-    `when` is (nodes, cues). A cue's likelihood is its credit plus a baseline, which goes from `before` to `after`.
+    `when` is (nodes, cues). A cue's likelihood is its credit plus a baseline, which goes from `before`
+    to `after`.
     """
     count = cloud.shape[1]
     ratios = np.ones(count)

@@ -51,15 +51,17 @@ class Gait:
 
     def pick_weights(self, settings: CueSettings) -> Floats:
         """How likely each row is as the moment of a pick. Walking straight counts 1 a second."""
-        walking = 1 + settings.turn_weight * self.turn_rad.clip(0, 2) + settings.slow_weight * self.slowness
-        per_second = np.where(
-            self.standing, 1, np.where(self.unknown, 1 + settings.stop_weight / 20, walking)
+        walking = (
+            1 + settings.turn_weight * self.turn_rad.clip(0, 2) ** 2 + settings.slow_weight * self.slowness
         )
+        per_second = np.where(self.unknown, 1 + settings.stop_weight / 20, walking)
         # A long stop is hardly likelier than a short one to be a pick.
-        return per_second / RATE_HZ + settings.stop_weight * self.stop_shares(growth=0.25)
+        return np.where(self.standing, 1.0, per_second) / RATE_HZ + settings.stop_weight * self.stop_shares(
+            growth=0.25
+        )
 
     def stop_shares(self, growth: float = 0.0) -> Floats:
-        """Sums to 1 over a full stop, to less over a hesitation, and to (duration / full) ** `growth` beyond."""
+        """Sums to 1 over a full stop, less over a hesitation, and (duration / full) ** `growth` beyond."""
         stop, _ = ndimage.label(self.standing)
         rows = np.bincount(stop)[stop]
         fullness = rows / RATE_HZ / _FULL_STOP_S

@@ -1,6 +1,7 @@
 """The visit cut into nodes, where hypotheses meet the map, and legs, over which their errors change."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -135,7 +136,7 @@ class Legs:
                 speed_evidence=float(length / np.clip(distance[-1], *_SPEED_EVIDENCE_M)),
             )
 
-        pairs = list(zip(joints[:-1], joints[1:], strict=True))
+        pairs = list(pairwise(joints))
         forward, backward = [leg(a, b) for a, b in pairs], [leg(b, a) for a, b in pairs]
         return cls(path, slip_variance, node_rows, joints, forward, backward)
 

@@ -10,10 +10,11 @@ from retailopt.store.anchors import Anchor
 from retailopt.store.store import Store
 from retailopt.track import Track
 from retailopt.tracking.refined.matching import Match, anchor_visits, match_anchors
+from retailopt.tracking.refined.passes import expected_credit
 from retailopt.tracking.refined.polish import polish
 from retailopt.tracking.refined.projection import project
 from retailopt.tracking.refined.scene import Scene
-from retailopt.tracking.refined.search import expected_credit, search, smooth
+from retailopt.tracking.refined.search import search, smooth
 from retailopt.tracking.refined.settings import RefinedSettings
 from retailopt.tracking.refined.terrain import OUTDOORS, cells_at
 from retailopt.tracking.refined.verdict import doubts, radii

@@ -2,7 +2,8 @@
 
 A cloud is a float32 array with one column for each particle, so that the loops run on vector units. A
 particle's true step is `factor × (1 + wander) × measured step + slip`, in complex numbers. `factor` holds
-heading and scale, and turns at the rate `drift`.
+heading and scale, and turns at the rate `drift`. Positions count from the grid's corner, because a map's own
+coordinates can be too large for float32.
 """
 
 import math
@@ -52,7 +53,7 @@ def inherit(cloud: Floats, parents: Ints) -> Floats:
 def draw_strides(
     cloud: Floats, log_weights: Floats, leg: Leg, dynamics: Dynamics, normals: Floats, uniforms: Floats
 ) -> Floats:
-    """Let each particle's errors evolve over `leg`, and give its stride (4, N). Positions do not change yet."""
+    """Let each particle's errors evolve over `leg`, and give its stride (4, N). It does not move yet."""
     count = cloud.shape[1]
     noise = normals[: NORMALS_PER_PARTICLE * count].reshape(NORMALS_PER_PARTICLE, count)
     strides = np.zeros((4, count), dtype=np.float32)
@@ -106,7 +107,7 @@ def _upset(
     noise: Floats,
     uniforms: Floats,
 ) -> None:
-    """The rare events: a jump in heading, scale or position, a change of volatility, a heading lost in a gap."""
+    """The rare events: a jump in heading, scale or position, a new volatility, a heading lost in a gap."""
     tried = max(_UPSETS_TRIED, leg.upset) if leg.upset else 0.0
     log_weights += f32(math.log((1 - leg.upset) / (1 - tried)))
     penalty = math.log(leg.upset / (1 - leg.upset) * (1 - tried) / tried) if tried else 0.0

@@ -11,6 +11,7 @@ from retailopt.tracking.refined.settings import MotionSettings
 
 _NEARBY_RAD, _NEARBY_LOG_SCALE = 0.2, 0.15
 _NEARBY_SHARE = 0.7
+_ROUGH_SHARE, _ROUGH_SCALE = 1 / 3, 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +88,10 @@ def _draw_factors(scene: Scene, count: int, rng: np.random.Generator) -> Complex
             rng.random(count) < motion.compass_wrong, heading, rng.normal(0, motion.compass_rad, count)
         )
     any_scale = rng.uniform(-1, 1, count) * np.log(motion.worst_scale)
-    log_scale = np.where(
-        rng.random(count) < motion.scale_wrong, any_scale, rng.normal(0, motion.scale, count)
+    near_scale = rng.normal(0, motion.scale, count) * np.where(
+        rng.random(count) < _ROUGH_SHARE, _ROUGH_SCALE, 1
     )
+    log_scale = np.where(rng.random(count) < motion.scale_wrong, any_scale, near_scale)
     return np.exp(log_scale + 1j * heading)
 
 
@@ -99,7 +101,8 @@ def _factor_density(factors: Complexes, heading_hinted: bool, motion: MotionSett
     wrong = motion.compass_wrong if heading_hinted else 1.0
     heading = wrong / (2 * np.pi) + (1 - wrong) * _normal(logs.imag, motion.compass_rad)
     any_scale = motion.scale_wrong / (2 * np.log(motion.worst_scale))
-    return heading * (any_scale + (1 - motion.scale_wrong) * _normal(logs.real, motion.scale))
+    fine, rough = _normal(logs.real, motion.scale), _normal(logs.real, _ROUGH_SCALE * motion.scale)
+    return heading * (any_scale + (1 - motion.scale_wrong) * (fine + _ROUGH_SHARE * (rough - fine)))
 
 
 def _log(values: Complexes) -> Complexes:
@@ -113,6 +116,7 @@ def _normal(values: Floats, spread: float) -> Floats:
 def _particles(scene: Scene, positions: Complexes, factors: Complexes, rng: np.random.Generator) -> Floats:
     motion, count = scene.settings.motion, len(positions)
     particles = np.zeros((state.CREDIT + len(scene.cues), count), dtype=np.float32)
+    positions = positions - scene.terrain.origin
     particles[state.X], particles[state.Y] = positions.real, positions.imag
     particles[state.FACTOR_RE], particles[state.FACTOR_IM] = factors.real, factors.imag
     particles[state.DRIFT] = motion.drift_radps * rng.normal(size=count) * rng.choice([0.3, 1.0, 3.0], count)

@@ -9,9 +9,9 @@ class MotionSettings:
 
     compass_rad: float = 0.17
     compass_wrong: float = 0.1
-    scale: float = 0.12
-    """Spread of the logarithm of the speed scale."""
-    scale_wrong: float = 0.25
+    scale: float = 0.07
+    """Spread of the logarithm of the speed scale. For a third of visits it is 2.5 times this."""
+    scale_wrong: float = 0.15
     """Chance that the scale is instead anywhere within a factor of `worst_scale`."""
     worst_scale: float = 2.2
     drift_radps: float = 0.0015
@@ -55,9 +55,9 @@ class WallSettings:
     """
     browsing: float = 1.0
     """Weight of the belief that stops happen beside shelves and tills."""
-    usual_speed_mps: float = 1.05
-    speed_spread: float = 0.25
-    """Of the logarithm of a shopper's cruising speed."""
+    usual_speed_mps: float = 1.1
+    speed_spread: float = 0.15
+    """Of the logarithm of a shopper's cruising speed, beyond a third more or less than usual."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,8 @@ class CueSettings:
     shelf_blur_m: float = 0.2
     stop_weight: float = 60.0
     """A stop is as likely a time to pick something as this many seconds of walking straight."""
-    turn_weight: float = 6.0
-    slow_weight: float = 3.0
+    turn_weight: float = 5.0
+    slow_weight: float = 4.0
     patience: float = 0.5
     """How much an item that is still to come counts for, during the search."""
 
@@ -84,9 +84,9 @@ class RefinedSettings:
     motion: MotionSettings = field(default_factory=MotionSettings)
     walls: WallSettings = field(default_factory=WallSettings)
     cues: CueSettings = field(default_factory=CueSettings)
-    particles: int = 600
+    particles: int = 400
     """Particles for a hypothesis that holds all the probability; one with share p gets √p of this."""
-    smoothing_particles: int = 1000
+    smoothing_particles: int = 700
     search_rounds: int = 3
     """Each round after the first is larger, and runs only while the passes disagree."""
     both_ends: bool = True

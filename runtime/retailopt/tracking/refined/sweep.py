@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from retailopt.arrays import Complexes, Floats, Ints
+from retailopt.arrays import Floats, Ints
 from retailopt.tracking.refined import particles as state
 from retailopt.tracking.refined.ancestry import MOMENTS, Ancestry
 from retailopt.tracking.refined.encounters import credit_cues, tether, walk_leg
@@ -24,14 +24,15 @@ _NEGLIGIBLE_LOG_WEIGHT = -60  # Keeps float32 clear of denormal numbers, which a
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """What an earlier pass found, for a pass that only has to sharpen it."""
+    """What earlier passes found, for a pass that builds on it."""
 
-    positions: Complexes
-    """(joints,)"""
+    found: Explanation
     radii_m: Floats
-    """(joints,) particles are free within this distance of the positions."""
+    """(joints,) particles are free within this distance of its positions."""
     credit: Floats
     """(nodes, cues) what each cue is expected to earn at each node."""
+    lagged: bool
+    """Whether to fix each joint's moments a short way behind, rather than at the end of the pass."""
 
 
 @cache
@@ -42,30 +43,49 @@ def _noise_tables() -> tuple[Floats, Floats]:
     return normals, rng.random(2 * MOST_PARTICLES, dtype=np.float32)
 
 
-def sweep(
-    scene: Scene, seeds: Seeds, per_hypothesis: int, rng: np.random.Generator, guide: Guide | None = None
+def prior_credit(scene: Scene) -> Floats:
+    """(nodes, cues) what each cue is expected to earn at each node, while nothing is known about the path."""
+    patience = scene.settings.cues.patience
+    shares = [(1 - cue.missed) * (patience if cue.pivot_row is None else 1.0) for cue in scene.cues]
+    return scene.cue_map.when * np.array(shares)
+
+
+def guided_sweep(
+    scene: Scene, seeds: Seeds, end: int, per_hypothesis: int, rng: np.random.Generator, guide: Guide
 ) -> Explanation:
-    """Follow `seeds` to the further end of the visit, and then from their joint to the nearer end."""
+    """The guide's explanation, with the joints from the seeds' to `end` found anew."""
     cloud = _Cloud(scene, seeds, per_hypothesis, rng, guide)
+    side = cloud.travel(seeds.joint, end)
+    side.finish(cloud.weights)
+    return _overlaid(scene, guide.found, [side], cloud.log_evidence)
+
+
+def sweep(scene: Scene, seeds: Seeds, per_hypothesis: int, rng: np.random.Generator) -> Explanation:
+    """Follow `seeds` to the further end of the visit, and then from their joint to the nearer end."""
+    cloud = _Cloud(scene, seeds, per_hypothesis, rng, None)
     last = len(scene.legs.joint_nodes) - 1
     far_end, near_end = (0, last) if seeds.joint > last / 2 else (last, 0)
     far = cloud.travel(seeds.joint, far_end)
-    near_weights = cloud.weights
-    sides = [(far_end, far)]
+    far_weights = cloud.weights
+    sides = [far]
     if near_end != seeds.joint:
         cloud.return_to(seeds)
         near = cloud.travel(seeds.joint, near_end)
         near.finish(cloud.weights)
-        near_weights = np.bincount(cloud.origins, cloud.weights, len(near_weights))
-        sides.append((near_end, near))
-    far.finish(near_weights)
+        far_weights = np.bincount(cloud.origins, cloud.weights, len(far_weights))
+        sides.append(near)
+    far.finish(far_weights)
+    blank = Explanation(np.zeros(last + 1, np.complex128), np.zeros(last + 1), np.zeros(last, np.complex128))
+    return _overlaid(scene, blank, sides, cloud.log_evidence)
 
-    moments, factors = np.empty((last + 1, MOMENTS)), np.empty(last, dtype=np.complex128)
-    for end, side in sides:
-        joints = _joints_between(seeds.joint, end)
-        moments[joints] = side.moments
-        factors[np.minimum(joints[:-1], joints[1:])] = side.moments[1:, 2] + 1j * side.moments[1:, 3]
-    return Explanation(moments[:, 0] + 1j * moments[:, 1], moments[:, 4], factors, cloud.log_evidence)
+
+def _overlaid(scene: Scene, base: Explanation, sides: list["_Side"], log_evidence: float) -> Explanation:
+    positions, variances, factors = base.positions.copy(), base.variances.copy(), base.factors.copy()
+    for side in sides:
+        x, y, real, imaginary, variances[side.joints] = side.moments.T
+        positions[side.joints] = scene.terrain.origin + x + 1j * y
+        factors[np.minimum(side.joints[:-1], side.joints[1:])] = (real + 1j * imaginary)[1:]
+    return Explanation(positions, variances, factors, log_evidence)
 
 
 def _joints_between(first: int, last: int) -> Ints:
@@ -75,9 +95,10 @@ def _joints_between(first: int, last: int) -> Ints:
 class _Side:
     """The moments along one direction of travel."""
 
-    def __init__(self, generations: int) -> None:
+    def __init__(self, joints: Ints) -> None:
+        self.joints = joints
         self.ancestry = Ancestry()
-        self.moments = np.empty((generations, MOMENTS))
+        self.moments = np.empty((len(joints), MOMENTS))
         self._settled = 0
 
     def settle_old(self, weights: Floats) -> None:
@@ -104,9 +125,8 @@ class _Cloud:
 
         self._missed = np.array([cue.missed for cue in scene.cues])
         self._when = scene.cue_map.when.copy()
-        patience = [scene.settings.cues.patience if cue.pivot_row is None else 1.0 for cue in scene.cues]
         # A cue whose time has not come yet counts for what it is expected to earn.
-        self._expected = guide.credit.copy() if guide else self._when * (1 - self._missed) * patience
+        self._expected = guide.credit.copy() if guide else prior_credit(scene)
         if seeds.used_cue is not None:
             self._when[:, seeds.used_cue] = self._expected[:, seeds.used_cue] = 0
             self._missed[seeds.used_cue] = 1
@@ -116,13 +136,13 @@ class _Cloud:
 
     def travel(self, first: int, last: int) -> _Side:
         legs, joints = self._scene.legs, _joints_between(first, last)
-        side = _Side(len(joints))
+        side = _Side(joints)
         start = Leg.standing_at(legs.joint_nodes[first], counts=not len(self.weights))
         self._advance(start, first, self.origins, side)
         for joint in joints[1:]:
             leg = legs.forward[joint - 1] if last > first else legs.backward[joint]
             self._advance(leg, joint, self._resample(leg), side)
-            if self._guide:
+            if self._guide and self._guide.lagged:
                 side.settle_old(self.weights)
             if len(side.ancestry) % _PRUNE_EVERY == 0:
                 side.ancestry.prune()
@@ -159,7 +179,12 @@ class _Cloud:
             credit_cues(cloud, cells, scene.cue_map, self._when[leg.nodes], before, self._baseline)
         )
         if self._guide:
-            tether(cloud, log_weights, self._guide.positions[joint], self._guide.radii_m[joint])
+            tether(
+                cloud,
+                log_weights,
+                self._guide.found.positions[joint] - scene.terrain.origin,
+                self._guide.radii_m[joint],
+            )
         best = log_weights.max()
         weights = np.exp(np.maximum(log_weights - best, _NEGLIGIBLE_LOG_WEIGHT))
         total = weights.sum()

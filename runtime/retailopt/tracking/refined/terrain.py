@@ -32,8 +32,7 @@ class Terrain(NamedTuple):
     """The log of how much likelier a stop is in each cell than in an average one."""
     near_thin_wall: Bools
     """Where a step could jump a wall without landing in it."""
-    x0: float
-    y0: float
+    origin: complex
     cells_per_m: float
     columns: int
     rows: int
@@ -63,9 +62,10 @@ def _prepare(store: Store) -> Terrain:
     if doors:
         doorway = rasterise(shapely.union_all(doors), grid.origin, grid.cell_m, (rows, columns))
         clearance[doorway & ~grid.free] = DOORWAY
-    x0, y0 = grid.origin.tolist()
     fields = (clearance, _clutter(store), _browsing(store), _near_thin_wall(store))
-    return Terrain(*(field.ravel() for field in fields), x0, y0, 1 / grid.cell_m, columns, rows)  # type: ignore[call-arg]
+    return Terrain(
+        *(field.ravel() for field in fields), complex(*grid.origin), 1 / grid.cell_m, columns, rows
+    )  # type: ignore[call-arg]
 
 
 def _near_thin_wall(store: Store) -> Bools:
@@ -104,7 +104,7 @@ def _browsing(store: Store) -> Floats:
 
 
 def cells_at(terrain: Terrain, positions: Complexes) -> Ints:
-    """The flat index of the cell of each x + iy. Beyond the grid it is one of the margin, which is outdoors."""
-    column = ((positions.real - terrain.x0) * terrain.cells_per_m).clip(0, terrain.columns - 1)
-    row = ((positions.imag - terrain.y0) * terrain.cells_per_m).clip(0, terrain.rows - 1)
+    """The flat index of the cell of each x + iy. Beyond the grid it is an outdoor cell of the margin."""
+    column = ((positions - terrain.origin).real * terrain.cells_per_m).clip(0, terrain.columns - 1)
+    row = ((positions - terrain.origin).imag * terrain.cells_per_m).clip(0, terrain.rows - 1)
     return row.astype(np.int64) * terrain.columns + column.astype(np.int64)

@@ -7,7 +7,7 @@ from retailopt.arrays import Bools, Floats
 from retailopt.tracking.refined.explanation import Explanation
 from retailopt.tracking.refined.matching import Match
 from retailopt.tracking.refined.scene import Scene
-from retailopt.tracking.refined.search import Finding, confirmed
+from retailopt.tracking.refined.search import Finding
 
 _RADIUS_PER_SPREAD = 1.6
 _SMALLEST_RADIUS_M = 0.3
@@ -39,10 +39,8 @@ def doubts(
     if not inside.any():
         return ("The recording never seems to enter the store.",)
     found = []
-    agreed = np.interp(np.arange(len(inside)), scene.legs.joint_rows, confirmed(finding.passes))[
-        inside
-    ].mean()
-    if len(finding.passes) > 1 and agreed < _CONFIRMED_SHARE:
+    agreed = np.interp(np.arange(len(inside)), scene.legs.joint_rows, finding.confirmed)[inside].mean()
+    if scene.settings.both_ends and agreed < _CONFIRMED_SHARE:
         found.append(f"Independent searches disagree about {1 - agreed:.0%} of the visit.")
     if (vague := (radius_m[inside] > _VAGUE_M).mean()) > _VAGUE_SHARE:
         found.append(f"For {vague:.0%} of the visit the position is not known to within {_VAGUE_M:g} m.")
