@@ -55,7 +55,7 @@ class Visit:
         path = Path(path)
         if is_folder(path):
             motion, name = _folder_motion(path), path.resolve().name
-            receipt, anchors = receipt or _find(path, "receipt"), anchors or _find(path, "anchors")
+            receipt, anchors = receipt or find_entry(path, "receipt"), anchors or find_entry(path, "anchors")
         else:
             motion, name = read_motion(path), path.stem
         if receipt is None and transaction is not None:
@@ -84,7 +84,7 @@ def read_motion(path: Source) -> Recording | Odometry:
 
 
 def _folder_motion(folder: Path) -> Recording | Odometry:
-    recording, odometry = _find(folder, "recording"), _find(folder, "odometry")
+    recording, odometry = find_entry(folder, "recording"), find_entry(folder, "odometry")
     if recording is None:
         return read_odometry(odometry) if odometry else read_recording(folder)
     motion = read_motion(recording)
@@ -94,7 +94,7 @@ def _folder_motion(folder: Path) -> Recording | Odometry:
     return replace(motion, warnings=(*motion.warnings, warning))
 
 
-def _find(folder: Path, stem: str) -> Path | None:
+def find_entry(folder: Path, stem: str) -> Path | None:
     """The entry called `stem`, in any letter case and with any fitting suffix."""
     try:
         named = sorted(entry for entry in folder.iterdir() if entry.name.lower().partition(".")[0] == stem)

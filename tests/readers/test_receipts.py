@@ -33,7 +33,8 @@ SQUARE = f"""Date,Time,Time Zone,Item,Qty,SKU,Gross Sales,Transaction ID,Device 
 2026-03-02,10:30:00,Paris,Tea,1.0,tea,$2.00,T2,Till 1,Payment,PRIVATE
 2026-03-02,11:00:00,London,Tea,1.0,tea,-$2.00,T3,Till 1,Refund,PRIVATE
 """
-SHOPIFY = f"""Name,Email,Financial Status,Paid at,Created at,Lineitem quantity,Lineitem sku,Billing Name,Cancelled at
+SHOPIFY = f"""\
+Name,Email,Financial Status,Paid at,Created at,Lineitem quantity,Lineitem sku,Billing Name,Cancelled at
 #1001,PRIVATE,partially_refunded,2026-03-02 04:05:00 -0500,2026-03-02 04:04:00 -0500,1,{MILK},PRIVATE,
 #1001,PRIVATE,,,2026-03-02 04:04:00 -0500,2,tea,,
 #1002,PRIVATE,refunded,2026-03-02 05:00:00 -0500,2026-03-02 05:00:00 -0500,1,tea,PRIVATE,

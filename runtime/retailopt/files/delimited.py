@@ -11,6 +11,8 @@ from retailopt.files.headers import HEADER_WITHIN_ROWS, Header, Schema, best_hea
 from retailopt.files.input_file import HEAD_BYTES
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_DATA_AFTER_LINES = 10
+"""No header comes after so many lines that start with a digit."""
 _ONE_COLUMN = "\x1f"
 _FOOTERS = frozenset({"total", "totals", "subtotal", "grand total", "summe", "gesamt", "合計", "小計", "```"})
 _END = "\x1e"
@@ -27,7 +29,9 @@ class Layout:
 def find_layout(text: str, schema: Schema) -> Layout:
     """The delimiter under which the start of `text` has the best header."""
     head = text[:HEAD_BYTES].split("\n", 3 * HEADER_WITHIN_ROWS)[: 3 * HEADER_WITHIN_ROWS]
-    layouts = []
+    numeric = [index for index, line in enumerate(head) if line.lstrip('"')[:1].isdigit()]
+    head = head[: numeric[_DATA_AFTER_LINES]] if len(numeric) > _DATA_AFTER_LINES else head
+    layouts: list[Layout] = []
     for delimiter in (_ONE_COLUMN, *_DELIMITERS):
         if delimiter == " " and (
             len(schema.required) < 3 or any(not each.header.missing for each in layouts)

@@ -6,6 +6,7 @@ only a stretch that it rejects is read cell by cell.
 
 import csv
 import re
+from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -132,7 +133,8 @@ def read_parts(text: TextIO, name: str) -> Iterator[str]:
 def _read_delimited(text: TextIO, size: int, layout: Layout, parser: CellParser) -> Floats:
     for _ in range(layout.header_line):
         text.readline()
-    line, blocks = layout.header_line + 1, [np.empty((0, len(parser.fields)))]
+    line = layout.header_line + 1
+    numbers = array("d")  # Grows in place, where joining blocks would need twice the memory.
     for part in read_parts(text, parser.name):
         lines = part.rstrip("\0\x1a").split("\n")
         if lines[-1].strip() and _is_cut_off(lines, layout.delimiter):
@@ -141,12 +143,14 @@ def _read_delimited(text: TextIO, size: int, layout: Layout, parser: CellParser)
             part = "\n".join(lines)
         check_sample_count(line + len(lines), parser.name)
         block = _parse_clean(part, lines, layout)
-        blocks.append(parser.parse(_split(lines, line, layout, parser)) if block is None else block)
+        if block is None:
+            block = parser.parse(_split(lines, line, layout, parser))
+        if not numbers and size > _LARGE_BYTES:
+            parts = size / max(len(part.encode(text.encoding, "replace")), 1)
+            _refuse_if_far_too_long(block[:, parser.fields.index("time")], parts, layout, parser.name)
+        numbers.frombytes(block.tobytes())
         line += len(lines) - 1
-        if len(blocks) == 2 and size > _LARGE_BYTES:
-            parts = size / len(part.encode(text.encoding, "replace"))
-            _refuse_if_far_too_long(blocks[1][:, parser.fields.index("time")], parts, layout, parser.name)
-    return np.concatenate(blocks)
+    return np.asarray(numbers).reshape(-1, len(parser.fields))
 
 
 def _refuse_if_far_too_long(first_time: Floats, parts: float, layout: Layout, name: str) -> None:

@@ -54,7 +54,7 @@ def _read_best(workbook: Any, name: str, schema: Schema) -> tuple[Header, Rows, 
         found, key=lambda pair: (not pair[0].missing, pair[1].sheet_state == "visible", pair[0].merit)
     )
     check_header(header, schema, name)
-    rows = []
+    rows: Rows = []
     for number, row in enumerate(_cells(sheet, max(header.columns.values()) + 1), 1):
         if len(rows) > MAX_TABLE_ROWS or number > _EXCEL_ROWS:
             raise too_many_rows(name)

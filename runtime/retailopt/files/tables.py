@@ -21,7 +21,7 @@ from retailopt.files.numbers import NumberStyle
 from retailopt.files.sheets import read_sheet, too_many_rows
 from retailopt.files.text import decode, find_encoding
 from retailopt.files.times import DATE_ORDERS, AmbiguousDateError, NoClockError, parse_time
-from retailopt.files.wording import quoted
+from retailopt.files.wording import counted, quoted
 from retailopt.files.writing import FORMULA_STARTS
 from retailopt.limits import MAX_TABLE_ROWS, MAX_TEXT_BYTES
 
@@ -57,6 +57,9 @@ class Table:
 
     def error(self, row: int, cause_and_fix: str) -> InputError:
         return InputError(f"{self.name}: {self.place(row)}: {cause_and_fix}")
+
+    def skipped(self, rows: Sequence[int], noun: str, why: str) -> str:
+        return f"{self.name}: skipped {counted(len(rows), noun)} {why}, starting with {self.place(rows[0])}."
 
     def numbers(self, field: str) -> Floats:
         """(N,) with NaN for blanks."""

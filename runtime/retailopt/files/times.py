@@ -88,7 +88,7 @@ def from_spreadsheet_serial(text: str, *, needs_clock: bool = False) -> str:
 
 def find_date_order(texts: Iterable[str]) -> str | None:
     """The order of day and month, if the dates that can be read only one way all agree."""
-    orders = set()
+    orders: set[str] = set()
     for parts in {match.groups() for text in set(texts) if (match := _DATE.search(text))}:
         if len(parts[0]) <= 2 and len(readings := _date_readings(*parts)) == 1:
             orders.update(readings)
@@ -142,7 +142,7 @@ def _parse_date(text: str, date_order: str | None) -> date:
     match = _DATE.fullmatch(text)
     if match is None:
         return _date_with_month_name(text)
-    readings = _date_readings(*match.groups(), date_order=date_order)
+    readings = _date_readings(match[1], match[2], match[3], match[4], date_order)
     if len(set(readings.values())) > 1:
         raise AmbiguousDateError(
             f"the date {quoted(text)} is ambiguous: it may be "

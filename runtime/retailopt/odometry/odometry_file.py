@@ -39,7 +39,7 @@ def read_odometry(path: Source) -> Odometry:
         raise InputError(
             f"{name}: these are one sensor's readings, not positions. Give the whole export as a recording."
         )
-    xy = series.stack("x", "y") * [
+    xy: Floats = series.stack("x", "y") * [
         METRES_PER_UNIT.get(series.header.units.get(axis, "m"), 1.0) for axis in "xy"
     ]
     time, values = tidy_series(_seconds(series), np.column_stack([xy, np.arange(len(xy))]), name, warnings)

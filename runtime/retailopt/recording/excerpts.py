@@ -47,7 +47,9 @@ class Excerpts:
 
         quat = None
         if recording.quat_wxyz is not None:
-            quat = resampled(quaternions.continuous(recording.quat_wxyz))
+            earlier, later = recording.quat_wxyz[after - 1], recording.quat_wxyz[after]
+            same_sign = np.copysign(1, (earlier * later).sum(axis=-1, keepdims=True))
+            quat = earlier * (1 - share) + later * same_sign * share
             quat /= np.linalg.norm(quat, axis=-1, keepdims=True)
         return Excerpts(resampled(recording.acc_mps2), resampled(recording.gyro_radps), quat)
 

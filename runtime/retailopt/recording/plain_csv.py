@@ -8,7 +8,7 @@ import numpy as np
 from retailopt.arrays import Floats
 from retailopt.errors import InputError
 from retailopt.files.headers import Schema, header_names
-from retailopt.files.input_file import Source
+from retailopt.files.input_file import InputFile, Source
 from retailopt.files.series import Series, read_series
 from retailopt.files.times import TIME_NAMES
 from retailopt.files.writing import write_atomically
@@ -48,8 +48,15 @@ PLAIN_SCHEMA = Schema(
 
 def read_plain(path: Source) -> Recording:
     """Sensors at different rates may leave each other's cells blank."""
-    series = read_series(path, PLAIN_SCHEMA)
-    source, warnings = series.name, list(series.warnings)
+    file = InputFile.of(path)
+    warnings: list[str] = []
+    acc, gyro, quat = _streams(read_series(file, PLAIN_SCHEMA), warnings)
+    return check_physics(merge(acc, gyro, quat, file.name, warnings))
+
+
+def _streams(series: Series, warnings: list[str]) -> tuple[Stream, Stream, Stream | None]:
+    source = series.name
+    warnings += series.warnings
     if missing := [field for field in _GYRO if field not in series.values]:
         raise InputError(
             f"{source}: the gyroscope is missing: there is no column {', '.join(missing)}. "
@@ -65,7 +72,7 @@ def read_plain(path: Source) -> Recording:
     quat = None
     if not missing and not np.isnan(series.values["qw"]).all():
         quat = Stream.tidy("the orientation", time, series.stack(*_QUAT), source, warnings)
-    return check_physics(merge(acc, gyro, quat, source, warnings))
+    return acc, gyro, quat
 
 
 def in_si_units(series: Series, fields: tuple[str, ...]) -> Floats:

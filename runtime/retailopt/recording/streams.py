@@ -33,7 +33,8 @@ class Stream:
     @staticmethod
     def tidy(name: str, time: Floats, values: Floats, source: str, warnings: list[str]) -> "Stream":
         """From raw rows, which may be unordered, repeated or NaN."""
-        values = np.where(np.abs(values) < _LARGEST_READING, values, np.nan)
+        if (absurd := (values > _LARGEST_READING) | (values < -_LARGEST_READING)).any():
+            values = np.where(absurd, np.nan, values)
         time, values = tidy_series(time, values, f"{source}: {name}", warnings)
         check_duration(time, source)
         return Stream(name, time, values)

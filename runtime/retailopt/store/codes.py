@@ -32,14 +32,6 @@ def is_damaged(text: str) -> bool:
     return _SCIENTIFIC.fullmatch(canonical_code(text)) is not None
 
 
-def damaged_codes_message(name: str, place: str, code: str, count: int) -> str:
-    others = f", like {count - 1:,} more" if count > 1 else ""
-    return (
-        f"{name}: {place}: the code {code!r} is damaged{others}: a spreadsheet rounded it to scientific "
-        "notation, and its digits are lost. Export the file again, with the column formatted as text."
-    )
-
-
 def find_code(text: str, known: Container[str]) -> str | None:
     """The canonical code among `known` that `text` means. An exact match comes before a likely one."""
     return next((code for code in _spellings(canonical_code(text)) if code in known), None)

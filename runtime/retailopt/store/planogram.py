@@ -4,17 +4,15 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping
 
-from retailopt.errors import InputError
 from retailopt.files.headers import Schema, header_names
 from retailopt.files.input_file import Source
 from retailopt.files.tables import Table, read_table
-from retailopt.files.wording import counted
+from retailopt.files.wording import quoted
 from retailopt.store.codes import (
     BARCODE_NAMES,
     SKU_NAMES,
     VAGUE_NAMES,
     canonical_code,
-    damaged_codes_message,
     is_damaged,
 )
 
@@ -62,17 +60,9 @@ def read_planogram(
             else:
                 planogram.setdefault(canonical_code(code), {})[spellings.get(shelf, shelf)] = None
 
-    warnings = list(table.warnings)
-    if damaged:
-        row, code = damaged[0]
-        warnings.append(damaged_codes_message(table.name, table.place(row), code, len(damaged)))
-        if not planogram:
-            raise InputError(warnings[-1])
+    warnings = [*table.warnings, *damaged_code_warnings(table, damaged, others_sound=bool(planogram))]
     if incomplete:
-        warnings.append(
-            f"{table.name}: skipped {counted(len(incomplete), 'row')} with no product or no shelf, "
-            f"starting with {table.place(incomplete[0])}."
-        )
+        warnings.append(table.skipped(incomplete, "row", "with no product or no shelf"))
     return {code: tuple(places) for code, places in planogram.items()}, tuple(warnings)
 
 
@@ -81,6 +71,22 @@ def code_columns(table: Table) -> list[list[str]]:
     fields = [field for field in ("sku", "barcode", "product") if field in (table.schema.chosen or ())]
     fields = fields or [field for field in ("sku", "barcode") if field in table] or ["product"]
     return [table[field] for field in fields]
+
+
+def damaged_code_warnings(table: Table, damaged: list[tuple[int, str]], *, others_sound: bool) -> list[str]:
+    """For rows and their rounded codes. It is an error if no other code is sound."""
+    if not damaged:
+        return []
+    row, code = damaged[0]
+    more = f", like {len(damaged) - 1:,} more" if len(damaged) > 1 else ""
+    fault = table.error(
+        row,
+        f"the code {quoted(code)} is damaged{more}: a spreadsheet rounded it to scientific notation, "
+        "and its digits are lost. Export the file again, with the column formatted as text.",
+    )
+    if not others_sound:
+        raise fault
+    return [str(fault)]
 
 
 def map_spellings(written: Collection[str], ids: Collection[str]) -> dict[str, str]:

@@ -25,7 +25,10 @@ def receipt_anchors(
     warnings = list(receipt.warnings)
     anchors = _item_anchors(receipt, store, warnings)
     if receipt.paid_at is None:
-        warnings.append(f"{receipt.source}: it has no time of payment, so the till is not used as an anchor.")
+        warnings.append(
+            f"{receipt.source}: it has no time of payment, so the till is not used as an anchor. "
+            "If a column holds it, name that with --column time=HEADER."
+        )
     else:
         paid_s = _time_of_payment(receipt, receipt.paid_at, store, span, warnings)
         if tills := _tills(receipt, store, warnings):

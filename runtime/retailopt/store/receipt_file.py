@@ -13,7 +13,7 @@ from retailopt.files.json_files import read_json
 from retailopt.files.numbers import MISSING
 from retailopt.files.tables import Table, read_table
 from retailopt.files.times import find_date_order, from_spreadsheet_serial, unix_seconds
-from retailopt.files.wording import counted, duration, listed, quoted
+from retailopt.files.wording import duration, listed, quoted
 from retailopt.files.writing import write_atomically
 from retailopt.limits import MAX_RECEIPT_PRODUCTS
 from retailopt.store.codes import (
@@ -21,10 +21,9 @@ from retailopt.store.codes import (
     SKU_NAMES,
     VAGUE_NAMES,
     canonical_code,
-    damaged_codes_message,
     is_damaged,
 )
-from retailopt.store.planogram import code_columns
+from retailopt.store.planogram import code_columns, damaged_code_warnings
 from retailopt.store.receipt import Receipt
 from retailopt.store.receipt_sales import pick_sale
 from retailopt.store.receipt_zones import till_zone
@@ -141,16 +140,9 @@ def _skus(table: Table, rows: list[int], warnings: list[str]) -> tuple[str, ...]
             damaged.append((row, codes[0]))
         else:
             blank.append(row)
-    if damaged:
-        row, code = damaged[0]
-        warnings.append(damaged_codes_message(table.name, table.place(row), code, len(damaged)))
-        if not skus:
-            raise InputError(warnings[-1])
+    warnings += damaged_code_warnings(table, damaged, others_sound=bool(skus))
     if blank:
-        warnings.append(
-            f"{table.name}: skipped {counted(len(blank), 'item')} with no product code, "
-            f"starting with {table.place(blank[0])}."
-        )
+        warnings.append(table.skipped(blank, "item", "with no product code"))
     if not rows:
         warnings.append(f"{table.name}: the receipt has no items.")
     return tuple(skus.values())
