@@ -8,6 +8,8 @@ import json
 import logging
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -42,15 +44,18 @@ class _JsonLines(logging.Formatter):
         return json.dumps(line, default=str)
 
 
-def start_logging(level: str) -> None:
+@contextmanager
+def json_logging(level: str) -> Iterator[None]:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_JsonLines())
-    for name, threshold in (
-        (_logger.name, level),
-        ("uvicorn", "warning"),
-        ("asyncio", "warning"),
-        ("python_multipart", "critical"),
-    ):
-        logger = logging.getLogger(name)
+    levels = {_logger.name: level, "uvicorn": "warning", "asyncio": "warning", "python_multipart": "critical"}
+    loggers = [logging.getLogger(name) for name in levels]
+    for logger in loggers:
         logger.handlers, logger.propagate = [handler], False
-        logger.setLevel(threshold.upper())
+        logger.setLevel(levels[logger.name].upper())
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.handlers, logger.propagate = [], True
+            logger.setLevel(logging.NOTSET)

@@ -13,7 +13,7 @@ import uvicorn
 
 from retailopt.errors import InputError
 from retailopt.service.app import create_app
-from retailopt.service.logs import log, start_logging
+from retailopt.service.logs import json_logging, log
 from retailopt.service.service import Service
 from retailopt.service.settings import Settings
 
@@ -48,8 +48,12 @@ class Server(uvicorn.Server):
 
 def serve(settings: Settings, on_listening: Callable[[str], object] = lambda url: None) -> None:
     """Run the service until SIGTERM or Ctrl-C. Requests and visits under way get `shutdown_s` to end."""
-    start_logging(settings.log_level)
     _check_tls(settings)
+    with json_logging(settings.log_level):
+        _serve(settings, on_listening)
+
+
+def _serve(settings: Settings, on_listening: Callable[[str], object]) -> None:
     with _stop_requests() as on_stop, listen(settings) as listener, Service.running(settings) as service:
         server = Server(service)
         on_stop(server.stop)

@@ -36,8 +36,9 @@ class Stores:
 
     def folder_of(self, version: str | None) -> Path:
         """Where that version is kept, or else the current one."""
-        kept = self._folder.stores / (version or "")
-        return kept if version and version.isalnum() and kept.is_dir() else kept.parent / self.current.version
+        if version and version.isalnum() and (self._folder.stores / version).is_dir():
+            return self._folder.stores / version
+        return self._folder.stores / self.current.version
 
     def get(self, version: str | None) -> Store | None:
         if version == self.current.version:
