@@ -9,12 +9,12 @@ class PaperSettings:
 
     temperature: float | None = None
     """The starting τ, in the unit square. The paper prints 100. None derives it from `match_length_m`."""
-    match_length_m: float = 2.4
+    match_length_m: float = 3.5
     """The square root of the starting τ, in metres, so that it means the same on every floor."""
-    velocity_weight: float = 0.01
-    """λ."""
-    iterations: int = 200
-    learning_rate: float = 0.005
+    velocity_weight: float = 0.003
+    """λ. The paper prints 0.01."""
+    iterations: int = 120
+    learning_rate: float = 0.002
     """At the first iteration. It falls linearly to zero."""
     input_scale_m: float = 20.0
     """The network sees positions from the path's centre, in this unit."""

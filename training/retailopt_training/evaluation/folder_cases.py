@@ -52,8 +52,8 @@ def _case(name: str, visit: Visit, store: Store, truth_file: Path, condition: st
     during = (time >= first - _TIME_SLACK_S) & (time <= last + _TIME_SLACK_S)
     if not during.any():
         raise InputError(
-            f"{truth_file}: it runs from {time[0]:.1f} to {time[-1]:.1f}, and the recording from {first:.1f} to "
-            f"{last:.1f}. Give its times on the phone's clock."
+            f"{truth_file}: it runs from {time[0]:.1f} to {time[-1]:.1f}, "
+            f"and the recording from {first:.1f} to {last:.1f}. Give its times on the phone's clock."
         )
     if not shapely.intersects_xy(store.walkable.floor, *xy[during].T).any():
         raise InputError(

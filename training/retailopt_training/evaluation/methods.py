@@ -25,14 +25,14 @@ Tuning = Literal["walks", "trips"]
 # What `python -m retailopt_training.evaluation.tuning` finds on the training site and on simulated trips.
 TUNED_CPD: dict[Tuning, tuple[Cpd, ...]] = {
     "walks": (
-        Cpd("nonrigid", 30, 3, 3, 0.0, 10),
-        Cpd("constrained", 30, 3, 3, 0.0, 10),
-        Cpd("bayesian", 30, 3, 3, 0.0, 10),
+        Cpd("nonrigid", width_m=30, amplitude_m=3, start_sigma_m=2),
+        Cpd("constrained", width_m=30, amplitude_m=3, start_sigma_m=4),
+        Cpd("bayesian", width_m=30, amplitude_m=3, start_sigma_m=1),
     ),
     "trips": (
-        Cpd("nonrigid", 30, 3, 3, 0.0, 10),
-        Cpd("constrained", 30, 3, 3, 0.0, 10),
-        Cpd("bayesian", 30, 3, 3, 0.0, 10),
+        Cpd("nonrigid", width_m=40, amplitude_m=30, start_sigma_m=1, iterations=30),
+        Cpd("constrained", width_m=20, amplitude_m=10, start_sigma_m=16, constraint_sigma_m=0.1),
+        Cpd("bayesian", width_m=40, amplitude_m=3, start_sigma_m=3, outlier_share=0.01, iterations=30),
     ),
 }
 

@@ -3,8 +3,8 @@
     python -m retailopt_training.evaluation.tuning paper MALLS
     python -m retailopt_training.evaluation.tuning cpd MALLS
 
-Both use the training site's `both-ends` walks; `cpd` also uses simulated trips. To be cheap, they
-score the path before its projection.
+Both use every third `both-ends` walk of the training site; `cpd` also uses simulated trips. To be cheap,
+they score the path before its projection.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -37,10 +37,10 @@ from retailopt_training.evaluation.simulated_cases import simulated_cases
 Settings = TypeVar("Settings", PaperSettings, Cpd)
 
 PAPER_CHOICES = {
-    "match_length_m": (0.6, 1.2, 2.4, 4.8),
+    "match_length_m": (1.0, 2.4, 3.5, 7.0),
     "velocity_weight": (0.003, 0.01, 0.03),
-    "learning_rate": (0.002, 0.005, 0.01),
-    "input_scale_m": (10.0, 20.0, 50.0),
+    "learning_rate": (0.0007, 0.002, 0.005),
+    "input_scale_m": (20.0, 60.0),
 }
 CPD_CHOICES = {
     "width_m": (5, 10, 20, 40, 80),
@@ -112,16 +112,20 @@ def _problems(cases: Sequence[Case]) -> list[Problem]:
     return [Problem.of(case, model) for case in cases]
 
 
+def _walks(malls: Path) -> list[Problem]:
+    return _problems(list(mall_cases(malls, TRAINING_SITE, "both-ends"))[::3])
+
+
 @app.command()
-def paper(malls: Path, every: int = 2) -> None:
-    walks = _problems(list(mall_cases(malls, TRAINING_SITE, "both-ends"))[::every])
+def paper(malls: Path) -> None:
+    walks = _walks(malls)
     print(*search(PaperSettings(), PAPER_CHOICES, partial(mean_error_m, walks, align_by_network)))
 
 
 @app.command()
 def cpd(malls: Path) -> None:
     problems = {
-        "walks": _problems(list(mall_cases(malls, TRAINING_SITE, "both-ends"))),
+        "walks": _walks(malls),
         "trips": _problems(list(simulated_cases(_SIMULATED_TRIPS, seed=1))),
     }
     for tuning, variants in TUNED_CPD.items():

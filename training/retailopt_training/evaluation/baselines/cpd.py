@@ -29,8 +29,8 @@ class Cpd:
     amplitude_m: float
     """λ^-½: the displacement's prior standard deviation."""
     start_sigma_m: float
-    outlier_share: float
-    iterations: int
+    outlier_share: float = 0.0
+    iterations: int = 10
     constraint_sigma_m: float = 0.5
     """How closely the constrained variant keeps to timed anchors."""
 

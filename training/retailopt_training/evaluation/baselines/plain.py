@@ -1,7 +1,7 @@
 """The paper written the obvious way: the reference for speed, and for parity tests.
 
 It keeps the paper's 1,000 Adam steps at a rate of 0.001, its unit square and its dense graph. It takes
-from `--method paper` the temperature, the handling of anchors, the vertices and the collision check.
+from `--method paper` τ and λ, the handling of anchors, the vertices and the collision check.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from retailopt.tracking.paper_viterbi import graph_vertices
 from retailopt.tracking.stages import Stages
 from retailopt.tracking.steps import Steps
 
-PLAIN_SETTINGS = PaperSettings(iterations=1000, learning_rate=0.001, velocity_weight=0.01)
+PLAIN_SETTINGS = PaperSettings(iterations=1000, learning_rate=0.001)
 
 
 def track_plain(
