@@ -99,6 +99,7 @@ def test_a_map_in_longitude_and_latitude_gets_them_back():
         ({"x": [1, 2]}, "differ in length"),
         ({"y": [1, 2, float("nan")]}, r"damaged \(y"),
         ({"time": [3, 2, 1]}, "do not increase"),
+        ({"time": [0, 500, 1000]}, "not in seconds"),
         ({"quality": "fine"}, r"damaged \(quality"),
         ({"anchors": [{"kind": "item"}]}, r"damaged \(anchors"),
         ({"anchors": [{"kind": "item", "name": "a", "time": float("inf")}]}, r"damaged \(anchors"),

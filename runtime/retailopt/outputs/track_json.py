@@ -13,6 +13,7 @@ from retailopt.track import AnchorVisit, Quality, Track
 
 FORMAT = "retailopt-track"
 FORMAT_VERSION = 1
+_LONGEST_STEP_S = 60.0
 
 
 def rounded_m(values: Any) -> Any:
@@ -88,6 +89,8 @@ class _StoredTrack(BaseModel):
             raise ValueError("time, x, y and radius_m differ in length")
         if (np.diff(self.time) <= 0).any():
             raise ValueError("the times do not increase")
+        if np.median(np.diff(self.time)) > _LONGEST_STEP_S:
+            raise ValueError("the times are not in seconds")
         return self
 
 

@@ -83,7 +83,7 @@ def _draw_legend(page: Axes, track: Track, store: Store, has_truth: bool, left: 
     """Draw upwards from the foot of the panel, and give the height reached."""
     hollow = {"mfc": "white", "mew": 1.1, "ls": ""}
     timed = any(anchor.matched and anchor.kind != "item" for anchor in track.anchors)
-    entries = [
+    entries: list[tuple[object, str, track_plot.Style]] = [
         (True, "Start", track_plot.START),
         (True, "End", track_plot.END),
         (timed, "Payment or timed position", track_plot.TIMED),

@@ -1,5 +1,7 @@
 """A track and its anchors, drawn on the plan."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -12,18 +14,27 @@ from retailopt.outputs.plot_style import INK, MUTED, ORANGE, fill_shapes, put_te
 from retailopt.store.store import Store
 from retailopt.track import AnchorVisit, Track
 
+Style = dict[str, Any]
+
 TIME_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0.05, 0.8, 256)))
 RADIUS_COLOUR = "#d7e6f5"
 MOST_NUMBERED = 60
 
 # Keyword arguments of `Axes.plot`, shared with the legend.
-START = {"marker": "o", "ms": 9, "mfc": "white", "mec": TIME_COLOURS(0.0), "mew": 2.4, "ls": ""}
-END = {"marker": "s", "ms": 10.5, "mfc": TIME_COLOURS(1.0), "mec": "white", "mew": 1.2, "ls": ""}
-TIMED = {"marker": "D", "ms": 5.5, "mfc": INK, "mec": "white", "mew": 1, "ls": ""}
-PICKED = {"marker": "o", "ms": 13, "mfc": ORANGE, "mec": "white", "mew": 1, "ls": ""}
-UNMATCHED = {"marker": "x", "ms": 6, "mec": ORANGE, "mew": 1.6, "ls": ""}
-TRUTH = {"color": INK, "lw": 0.9, "ls": (0, (2.5, 2))}
+START: Style = {"marker": "o", "ms": 9, "mfc": "white", "mec": TIME_COLOURS(0.0), "mew": 2.4, "ls": ""}
+END: Style = {"marker": "s", "ms": 10.5, "mfc": TIME_COLOURS(1.0), "mec": "white", "mew": 1.2, "ls": ""}
+TIMED: Style = {"marker": "D", "ms": 5.5, "mfc": INK, "mec": "white", "mew": 1, "ls": ""}
+PICKED: Style = {"marker": "o", "ms": 13, "mfc": ORANGE, "mec": "white", "mew": 1, "ls": ""}
+UNMATCHED: Style = {"marker": "x", "ms": 6, "mec": ORANGE, "mew": 1.6, "ls": ""}
+TRUTH: Style = {"color": INK, "lw": 0.9, "ls": (0, (2.5, 2))}
 
+_BADGE_TEXT: Style = {
+    "color": "white",
+    "fontsize": 7,
+    "weight": "bold",
+    "ha": "center",
+    "va": "center_baseline",
+}
 _SMALLEST_VIEW_M = 30.0
 _WHOLE_PLAN_UP_TO_M = 70.0
 
@@ -99,10 +110,9 @@ def _draw_picks(axes: Axes, items: list[AnchorVisit], store: Store) -> None:
 
 def draw_badge(axes: Axes, x: float, y: float, number: int) -> None:
     _plot(axes, [(x, y)], {**PICKED, "clip_on": False}, 8)
-    style = {"color": "white", "fontsize": 7, "weight": "bold", "ha": "center", "va": "center_baseline"}
-    put_text(axes, x, y, str(number), zorder=8.1, **style)
+    put_text(axes, x, y, str(number), zorder=8.1, **_BADGE_TEXT)
 
 
-def _plot(axes: Axes, points: Floats | list[tuple[float, float]], style: dict, zorder: float) -> None:
+def _plot(axes: Axes, points: Floats | list[tuple[float, float]], style: Style, zorder: float) -> None:
     if len(points):
         axes.plot(*np.transpose(points), zorder=zorder, **style)

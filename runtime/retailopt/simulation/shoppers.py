@@ -155,7 +155,7 @@ def _fill_with_distractions(
     errands = list(picks)
     wanted = 0
     if duration_s is None:
-        wanted = rng.poisson(1 + len(picks) * rng.uniform(0.1, 0.7)) if picks else rng.integers(2, 12)
+        wanted = rng.poisson(1 + len(picks) * rng.uniform(0.1, 0.7)) if picks else int(rng.integers(2, 12))
     while True:
         errands += [maker.distraction() for _ in range(wanted)]
         ordered = shopping_order(errands, start, rng) + finish

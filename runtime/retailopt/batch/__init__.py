@@ -1,0 +1,1 @@
+"""Many visits at once: on this machine's cores, or on a Dask cluster."""

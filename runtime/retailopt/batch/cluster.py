@@ -1,0 +1,110 @@
+"""Workers on a Dask cluster. Everything travels with the tasks, so they need no shared file system."""
+
+import pickle
+import threading
+from collections import deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from retailopt.batch.folders import read_visit_files
+from retailopt.batch.job import Job, Outcome
+from retailopt.batch.worker import Worker, describe_failure
+from retailopt.devices import first_line
+from retailopt.errors import InputError, RetailOptError
+
+CONNECT_S = 10.0
+NO_WORKERS_S = 60.0
+_POLL_S = 1.0
+_TASKS_PER_WORKER = 2
+_RESUME = "Finished visits are kept; run the batch again for the rest."
+
+# On a worker. Torch's seed and thread count belong to the process, so it tracks one visit at a time.
+_turn = threading.Lock()
+_loaded: dict[str, Worker] = {}
+
+
+def run_on_cluster(job: Job, folders: Sequence[Path], address: str) -> Generator[Outcome, None, None]:
+    """The outcome of each visit, as it is ready. The visits of a worker that dies go to the others."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask, which is not installed. In a checkout, run: pip install '.[cluster]'"
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{address}: no Dask scheduler answers there ({first_line(error)}). "
+            "Start one with `dask scheduler`, and give the address that it prints."
+        ) from None
+    with client:
+        try:
+            # A task rather than scattered data, which would be lost with the worker that held it.
+            shared = client.submit(bytes, pickle.dumps(job), pure=False)
+            suspects: list[Path] = []
+            yield from _run(client, job.digest, shared, folders, address, suspects)
+            for folder in suspects:  # Dask also blames the visits that were queued behind a fatal one.
+                yield from _run(client, job.digest, shared, [folder], address, None)
+        except (OSError, CancelledError):
+            raise RetailOptError(f"{address}: the connection to the scheduler was lost. {_RESUME}") from None
+
+
+def _run(
+    client: Any, digest: str, shared: Any, folders: Sequence[Path], address: str, suspects: list[Path] | None
+) -> Generator[Outcome, None, None]:
+    """Keep the workers fed. A visit that Dask gives up on joins `suspects`, or without that list fails."""
+    from distributed import KilledWorker, wait
+
+    waiting = deque(folders)
+    running: dict[Any, Path] = {}
+    last_staffed = monotonic()
+    while waiting or running:
+        if client.status != "running":
+            raise ConnectionError
+        workers = len(client.nthreads())
+        if workers:
+            last_staffed = monotonic()
+        elif monotonic() - last_staffed > NO_WORKERS_S:
+            raise RetailOptError(
+                f"{address}: the cluster has had no worker for {NO_WORKERS_S:g} s. "
+                f"Start some with `dask worker {address}`. {_RESUME}"
+            )
+        while waiting and len(running) < _TASKS_PER_WORKER * max(workers, 1):
+            folder = waiting.popleft()
+            try:
+                parcel = pickle.dumps((str(folder), read_visit_files(folder)))
+            except (OSError, InputError) as error:
+                yield Outcome(folder, error=describe_failure(error, folder))
+            else:
+                running[client.submit(_track, digest, shared, parcel, pure=False)] = folder
+        try:
+            done = wait(list(running), timeout=_POLL_S, return_when="FIRST_COMPLETED").done if running else ()
+        except TimeoutError:
+            continue
+        for future in done:
+            folder = running.pop(future)
+            try:
+                yield future.result()
+            except KilledWorker:
+                if suspects is None:
+                    yield Outcome(folder, error=f"{folder}: each worker that tried it died. See their logs.")
+                else:
+                    suspects.append(folder)
+            except ImportError as error:
+                raise RetailOptError(
+                    f"{address}: a worker cannot load RetailOpt ({first_line(error)}). "
+                    "Install it on every machine."
+                ) from None
+
+
+def _track(digest: str, pickled_job: bytes, parcel: bytes) -> Outcome:
+    folder, files = pickle.loads(parcel)
+    with _turn:
+        if digest not in _loaded:
+            _loaded.clear()
+            _loaded[digest] = Worker(pickle.loads(pickled_job))
+        return _loaded[digest].track(Path(folder), files)

@@ -1,0 +1,52 @@
+"""A batch's output folder, which knows which of its tracks are current."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from retailopt.batch.job import FORMATS
+from retailopt.files.writing import write_atomically
+
+_STAMPS = ".done"
+
+
+class Results:
+    """`<visit>.csv` and `<visit>.json`, and a stamp that ties both to the inputs that made them.
+
+    The stamp is written last and covers the files' content, so a track that is half written, edited or
+    deleted is never taken as done. Stamps are only a cache: without one, the visit is tracked again.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def is_current(self, name: str, inputs: str) -> bool:
+        try:
+            files = {format: self._path(name, format).read_bytes() for format in FORMATS}
+            return self._stamp_path(name).read_bytes() == _stamp(inputs, files)
+        except OSError:
+            return False
+
+    def write(self, name: str, inputs: str, files: Mapping[str, bytes]) -> None:
+        for format in FORMATS:
+            write_atomically(self._path(name, format), files[format])
+        write_atomically(self._stamp_path(name), _stamp(inputs, files))
+
+    def withdraw(self, name: str) -> None:
+        """Remove what an earlier run wrote for a visit that has now failed."""
+        for path in (self._stamp_path(name), *(self._path(name, format) for format in FORMATS)):
+            with suppress(OSError):
+                path.unlink()
+
+    def _path(self, name: str, format: str) -> Path:
+        return self._folder / f"{name}.{format}"
+
+    def _stamp_path(self, name: str) -> Path:
+        return self._folder / _STAMPS / hashlib.sha256(os.fsencode(name)).hexdigest()[:32]
+
+
+def _stamp(inputs: str, files: Mapping[str, bytes]) -> bytes:
+    outputs = (hashlib.sha256(files[format]).hexdigest() for format in FORMATS)
+    return " ".join(["v1", inputs, *outputs]).encode()

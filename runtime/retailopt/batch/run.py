@@ -1,0 +1,59 @@
+"""A batch from end to end: what is left to do, who does it, and where it goes."""
+
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from joblib import cpu_count
+
+from retailopt.batch.cluster import run_on_cluster
+from retailopt.batch.folders import digest_visit
+from retailopt.batch.job import Job, Outcome
+from retailopt.batch.local import run_locally
+from retailopt.batch.results import Results
+from retailopt.batch.worker import describe_failure
+from retailopt.errors import RetailOptError
+
+
+def run_batch(
+    job: Job, folders: Sequence[Path], out: Path, *, workers: int | None = None, scheduler: str | None = None
+) -> Generator[Outcome, None, None]:
+    """Track `folders` into `out`, giving one outcome for each as it is written, skipped or failed.
+
+    The work goes to the Dask cluster at `scheduler`, or else to `workers` processes, by default one a core.
+    """
+    results = Results(out)
+    to_do: dict[Path, str] = {}
+    for folder in folders:
+        try:
+            inputs = f"{job.digest} {digest_visit(folder)}"
+        except OSError as error:
+            results.withdraw(folder.name)
+            yield Outcome(folder, error=describe_failure(error, folder))
+            continue
+        if results.is_current(folder.name, inputs):
+            yield Outcome(folder, skipped=True)
+        else:
+            to_do[folder] = inputs
+    if not to_do:
+        return
+    job = replace(job, store=replace(job.store))  # Without the geometry that it may have prepared.
+    if scheduler is None:
+        outcomes = run_locally(job, list(to_do), workers or cpu_count())
+    else:
+        outcomes = run_on_cluster(job, list(to_do), scheduler)
+    with closing(outcomes):
+        for outcome in outcomes:
+            yield _keep(outcome, to_do[outcome.folder], results)
+
+
+def _keep(outcome: Outcome, inputs: str, results: Results) -> Outcome:
+    if outcome.error is None:
+        try:
+            results.write(outcome.folder.name, inputs, outcome.files)
+        except (OSError, RetailOptError) as error:
+            outcome = replace(outcome, error=describe_failure(error, outcome.folder))
+    if outcome.error is not None:
+        results.withdraw(outcome.folder.name)
+    return outcome

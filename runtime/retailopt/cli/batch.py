@@ -1,0 +1,87 @@
+"""`retailopt batch`"""
+
+from collections import Counter
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from retailopt.cli import console, options
+from retailopt.cli import reading_options as reading
+from retailopt.errors import InputError
+
+if TYPE_CHECKING:
+    from retailopt.batch.job import Outcome
+
+app = typer.Typer()
+
+
+@app.command()
+def batch(
+    visits: Annotated[
+        Path, typer.Argument(metavar="VISITS", help="A folder with one folder for each visit.")
+    ],
+    store: options.StoreOption,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write <visit>.csv and <visit>.json.")],
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Processes on this machine.", show_default="one a core")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+    ] = None,
+    column: reading.ColumnOption = None,
+    date_order: reading.DateOrderOption = None,
+    encoding: reading.EncodingOption = None,
+    method: options.MethodOption = options.Method.refined,
+    model: options.ModelOption = None,
+    device: options.DeviceOption = options.Device.auto,
+    seed: options.SeedOption = 0,
+) -> None:
+    """Turn a folder of visits into tracks. Skips those already done, and exits 1 if any visit fails."""
+    from retailopt.batch.folders import find_visits
+    from retailopt.batch.job import Job, bundle_files
+    from retailopt.batch.run import run_batch
+    from retailopt.outputs.destinations import check_output_folder
+    from retailopt.store.store import Store
+
+    if scheduler is not None and (workers is not None or not scheduler.strip()):
+        raise InputError("--scheduler takes an address, such as tcp://box:8786, and goes without --workers.")
+    check_output_folder(out)
+    folders, loose = find_visits(visits, ignore=[path for path in (out, store, model) if path])
+    how_to_read = {
+        "columns": reading.parse_columns(column),
+        "date_order": date_order and date_order.value,
+        "encoding": encoding,
+    }
+    job = Job(Store.load(store), bundle_files(model), method.value, device.value, seed, how_to_read)
+    console.warn_all(job.store.warnings)
+    if loose and out.resolve() != visits.resolve():
+        console.warn(f"{visits}: only folders are visits. Files such as {loose[0].name} were left out.")
+
+    counts = follow(run_batch(job, folders, out, workers=workers, scheduler=scheduler), len(folders), device)
+    console.note(
+        f"{counts['tracked']} tracked ({counts['unsure']} unsure), "
+        f"{counts['skipped']} skipped as already done, {counts['failed']} failed. The tracks are in {out}."
+    )
+    if counts["failed"]:
+        raise typer.Exit(1)
+
+
+def follow(outcomes: "Generator[Outcome, None, None]", total: int, device: options.Device) -> Counter[str]:
+    """Show a batch's progress, warnings and failures, and count its outcomes."""
+    counts: Counter[str] = Counter()
+    announced = []
+    with closing(outcomes), console.progress("Tracking visits", total) as advance:
+        for outcome in outcomes:
+            if device == options.Device.auto and outcome.devices and outcome.devices not in announced:
+                announced.append(outcome.devices)
+                console.note_devices(outcome.devices)
+            console.warn_all(f"{outcome.folder.name}: {warning}" for warning in outcome.warnings)
+            if outcome.error:
+                console.note(f"error: {outcome.folder.name}: {outcome.error}")
+            counts["failed" if outcome.error else "skipped" if outcome.skipped else "tracked"] += 1
+            counts["unsure"] += outcome.unsure
+            advance()
+    return counts

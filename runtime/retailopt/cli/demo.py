@@ -1,0 +1,146 @@
+"""`retailopt demo`"""
+
+import secrets
+import time
+import webbrowser
+from pathlib import Path
+from statistics import fmean
+from tempfile import TemporaryDirectory
+from threading import Thread
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from retailopt.cli import console, options
+from retailopt.cli.batch import follow
+
+if TYPE_CHECKING:
+    from retailopt.service.settings import Settings
+    from retailopt.simulation.demo_folder import DemoShopper
+    from retailopt.track import Track
+
+app = typer.Typer()
+
+_DAY_S = 86_400
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write everything.")] = Path(
+        "retailopt-demo"
+    ),
+    shoppers: Annotated[int, typer.Option(min=1, max=5000, help="How many shoppers to simulate.")] = 40,
+    serve: Annotated[bool, typer.Option("--serve", help="Then open the dashboard on their day.")] = False,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The dashboard's port.", show_default="any free one")
+    ] = 0,
+    method: options.MethodOption = options.Method.refined,
+    model: options.ModelOption = None,
+    device: options.DeviceOption = options.Device.auto,
+    seed: options.SeedOption = 0,
+) -> None:
+    """Track simulated shoppers in a built-in store, and report on them."""
+    from retailopt.batch.job import Job, bundle_files
+    from retailopt.batch.run import run_batch
+    from retailopt.files.writing import write_atomically
+    from retailopt.insights.report import write_report
+    from retailopt.outputs.track_files import load_track
+    from retailopt.outputs.track_picture import track_png
+    from retailopt.simulation.day import day_of_trips
+    from retailopt.simulation.demo_folder import DemoFolder
+    from retailopt.simulation.layouts import demo_store
+    from retailopt.simulation.shoppers import START_TIME
+    from retailopt.store.store import Store
+
+    folder, bundle = DemoFolder(out), bundle_files(model)
+    folder.prepare(demo_store())
+    settings = _service_settings(folder.store, port, method, model, device) if serve else None
+    store = Store.load(folder.store)
+    # The service shows recent days and erases old ones, so its day is yesterday.
+    midnight = ((time.time() - _DAY_S) if serve else START_TIME) // _DAY_S * _DAY_S
+    people = []
+    with console.progress("Simulating shoppers", shoppers) as advance:
+        for index, trip in enumerate(day_of_trips(store, shoppers, midnight, seed)):
+            people.append(folder.add_shopper(index, trip, seed))
+            advance()
+
+    job = Job(store, bundle, method.value, device.value, seed)
+    if follow(run_batch(job, [person.folder for person in people], folder.tracks), shoppers, device)[
+        "failed"
+    ]:
+        raise typer.Exit(1)
+    tracks = {
+        person.folder.name: load_track(folder.tracks / f"{person.folder.name}.json") for person in people
+    }
+    with console.status("Drawing the tracks and the report"):
+        for person, (name, track) in zip(people, tracks.items(), strict=True):
+            if person.carry:
+                title = f"A simulated shopper, tracked to within {_error_m(person, track):.2f} m on average"
+                picture = track_png(track, store, title=title, truth_xy=person.trip.xy)
+                write_atomically(folder.tracks / f"{name}.png", picture)
+        write_report(tracks.values(), store, folder.reports, title="Demo store: a simulated day")
+
+    _print_errors(people, list(tracks.values()))
+    print(f"\nPictures and tracks:  {folder.tracks}\nReport:               {folder.reports[0]}")
+    print(f"Inputs to copy from:  {folder.store} and {folder.visits}", flush=True)
+    if settings:
+        _open_dashboard(settings, tracks)
+
+
+def _error_m(person: "DemoShopper", track: "Track") -> float:
+    return float(person.trip.errors_m(track.time, track.xy).mean())
+
+
+def _print_errors(people: "list[DemoShopper]", tracks: "list[Track]") -> None:
+    rows: list[tuple[str, str, float, str]] = []
+    others = []
+    for person, track in zip(people, tracks, strict=True):
+        if person.carry:
+            rows.append(
+                (person.folder.name, f"raw IMU, {person.carry}", _error_m(person, track), track.quality)
+            )
+        else:
+            others.append((_error_m(person, track), track.quality == "unsure"))
+    if others:
+        errors_m, unsure = zip(*others, strict=True)
+        rows.append((f"{len(others)} more", "drifting odometry", fmean(errors_m), f"{sum(unsure)} unsure"))
+    print("Mean error of these simulated shoppers (real phones are harder):")
+    for who, source, error_m, verdict in rows:
+        print(f"  {who:<13}{source:<24}{error_m:5.2f} m   {verdict}")
+
+
+def _service_settings(
+    store: Path, port: int, method: options.Method, model: Path | None, device: options.Device
+) -> "Settings":
+    """Settings for the dashboard, but for its data folder. A busy port is refused now, before the work."""
+    from retailopt.service.server import listen
+    from retailopt.service.settings import Settings
+
+    settings = Settings(
+        store=store,
+        data=store.parent,
+        port=port,
+        workers=1,
+        method=method.value,
+        model=model,
+        device=device.value,
+        admin_token=secrets.token_urlsafe(24),
+        log_level="warning",
+    )
+    listen(settings).close()
+    return settings
+
+
+def _open_dashboard(settings: "Settings", tracks: "dict[str, Track]") -> None:
+    """Serve the tracks from a temporary database until Ctrl-C."""
+    from retailopt.service.preload import preload
+    from retailopt.service.server import serve
+
+    def announce(url: str) -> None:
+        link = f"{url}/#token={settings.admin_token}"
+        print(f"Dashboard:            {link}\nPress Ctrl-C to stop.", flush=True)
+        Thread(target=webbrowser.open, args=[link], daemon=True).start()
+
+    with TemporaryDirectory(prefix="retailopt-demo-") as data:
+        preload(Path(data), settings.store, tracks.items())
+        serve(settings.model_copy(update={"data": Path(data)}), announce)

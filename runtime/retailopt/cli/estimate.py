@@ -1,0 +1,85 @@
+"""`retailopt estimate`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from retailopt.cli import console, options
+from retailopt.cli import reading_options as reading
+
+app = typer.Typer()
+
+_INPUT_STEMS = ("recording", "odometry", "receipt", "anchors", "map", "planogram", "manifest")
+
+
+@app.command()
+def estimate(
+    visit: Annotated[
+        Path, typer.Argument(metavar="VISIT", help="A visit's folder, or one recording or odometry file.")
+    ],
+    store: options.StoreOption,
+    outputs: Annotated[
+        list[Path],
+        typer.Option("--output", "-o", help="A .csv, .geojson, .json or .png to write. Repeat for several."),
+    ],
+    receipt: reading.ReceiptOption = None,
+    anchors: reading.AnchorsOption = None,
+    transaction: reading.TransactionOption = None,
+    column: reading.ColumnOption = None,
+    date_order: reading.DateOrderOption = None,
+    encoding: reading.EncodingOption = None,
+    method: options.MethodOption = options.Method.refined,
+    temperature: Annotated[
+        float | None,
+        typer.Option(help="The starting τ of --method paper, in its unit square.", show_default="tuned"),
+    ] = None,
+    model: options.ModelOption = None,
+    device: options.DeviceOption = options.Device.auto,
+    seed: options.SeedOption = 0,
+) -> None:
+    """Turn one visit into a track."""
+    from retailopt.outputs.destinations import check_output_file
+    from retailopt.outputs.track_files import FORMATS, cautions, save_track
+    from retailopt.store.store import Store
+    from retailopt.visit import Visit
+
+    given = [path for path in (visit, store, receipt, anchors, model) if path]
+    inputs = given + [
+        file
+        for path in given
+        if path.is_dir()
+        for file in path.iterdir()
+        if file.stem.lower() in _INPUT_STEMS
+    ]
+    for output in outputs:
+        check_output_file(output, FORMATS, inputs)
+    loaded_store = Store.load(store)
+    loaded_visit = Visit.load(
+        visit,
+        receipt=receipt,
+        anchors=anchors,
+        transaction=transaction,
+        columns=reading.parse_columns(column),
+        date_order=date_order and date_order.value,
+        encoding=encoding,
+    )
+
+    from retailopt.tracker import Tracker  # Only now, so that bad input is refused before torch loads.
+
+    tracker = Tracker(
+        loaded_store,
+        method=method.value,
+        model=model,
+        device=device.value,
+        seed=seed,
+        temperature=temperature,
+    )
+    if device == options.Device.auto:
+        console.note_devices(tracker.devices)
+    with console.status(f"Tracking {loaded_visit.name}") as show_stage:
+        track = tracker.estimate(loaded_visit, progress=show_stage)
+    console.warn_all((*loaded_store.warnings, *cautions(track)))
+    for output in outputs:
+        save_track(track, output, loaded_store)
+    console.note(f"Quality: {track.quality}. Wrote {', '.join(map(str, outputs))}.")
