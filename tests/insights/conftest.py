@@ -3,11 +3,11 @@ import shutil
 from dataclasses import replace
 
 import pytest
-from support.service import serving
-from support.shop import SHOP, glance, lone_wander, many, tea_run
 
 from retailopt.service.preload import preload
 from retailopt.store.store_folder import write_store
+from support.service import serving
+from support.shop import SHOP, glance, lone_wander, many, tea_run
 
 QUIET_CHROMIUM = [
     "--disable-gpu",

@@ -1,15 +1,15 @@
-"""The report and the dashboard in a real browser. Any script error, policy breach or outside request fails."""
+"""The report and the dashboard in a real browser. A script error or an outside request fails."""
 
 import re
 
 import pytest
 from playwright.sync_api import expect
-from support.service import ADMIN_TOKEN, serving
-from support.shop import FEATURES, FISH, FORMULA, INJECTION, SCRIPT, SHOP, TEA, many, tea_run
 
 from retailopt.files.writing import csv_text
 from retailopt.insights.report import write_report
 from retailopt.store.store import Store
+from support.service import ADMIN_TOKEN, serving
+from support.shop import FEATURES, FISH, FORMULA, INJECTION, SCRIPT, SHOP, TEA, many, tea_run
 
 PATIENCE_MS = 120_000
 expect.set_options(timeout=PATIENCE_MS)
@@ -68,8 +68,8 @@ def heat_at(page, *points):
         """async (image, points) => {
             await image.decode();
             const context = new OffscreenCanvas(2400, 1200).getContext("2d");
-            const [x, y, width, height] = ["x", "y", "width", "height"].map((name) => 100 * image.getAttribute(name));
-            context.drawImage(image, x, y, width, height);
+            const box = ["x", "y", "width", "height"].map((name) => 100 * image.getAttribute(name));
+            context.drawImage(image, ...box);
             return points.map(([x, y]) => context.getImageData(100 * x, 1200 - 100 * y, 1, 1).data[3]);
         }""",
         [list(point) for point in points],

@@ -1,12 +1,12 @@
 import time
 
 import pytest
-from support.service import bearer, serving
-from support.shop import DAY_S, FISH, MARCH_2, SCRIPT, SHOP, TEA, glance, many, tea_run
 
 from retailopt.insights.report import write_report
 from retailopt.service.insight_days import StoredDays
 from retailopt.service.preload import preload
+from support.service import bearer, serving
+from support.shop import DAY_S, FISH, MARCH_2, SCRIPT, SHOP, TEA, glance, many, tea_run
 
 AGGREGATES = ["/v1/insights", "/v1/insights/plan", "/v1/insights/zones.csv", "/v1/insights/report.html"]
 

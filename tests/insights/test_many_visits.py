@@ -1,10 +1,20 @@
 from dataclasses import replace
 from datetime import date
 
+import numpy as np
 import pytest
 from scipy.stats import binomtest
 from shapely import box
 from shapely.affinity import translate
+
+from retailopt.errors import InputError
+from retailopt.insights.aggregate import aggregate
+from retailopt.insights.days import Selection
+from retailopt.insights.places import Named, key_of
+from retailopt.insights.rates import change, share
+from retailopt.insights.visit_summary import summarise_visit
+from retailopt.store.features import Feature
+from retailopt.store.store import Store
 from support.shop import (
     FEATURES,
     FISH,
@@ -19,14 +29,6 @@ from support.shop import (
     tea_run,
     walk,
 )
-
-from retailopt.errors import InputError
-from retailopt.insights.aggregate import aggregate
-from retailopt.insights.days import Selection
-from retailopt.insights.rates import change, share
-from retailopt.insights.visit_summary import summarise_visit
-from retailopt.store.features import Feature
-from retailopt.store.store import Store
 
 
 def insights_of(tracks, *days, store=SHOP):
@@ -148,6 +150,12 @@ def test_visits_from_before_a_layout_change_keep_their_shelves_by_name():
     assert counts(period.shelves)["new"] == (0, 0, 0)
     assert [route.zones for route in period.routes] == [[FORMULA, "Front"]]
     assert "6 visits tracked on another version of the map" in period.notes[0]
+
+
+def test_names_are_found_among_thousands_and_unknown_ones_are_not():
+    named = Named(Store(tuple(Feature("shelf", f"s{n}", box(0, 0, 1, 1)) for n in range(2000))), "shelf")
+    keys = np.array([key_of(f"s{n}") for n in range(4000)], dtype=np.uint64)
+    assert named.indices_of(keys).tolist() == [*range(2000), *[2000] * 2000]
 
 
 def test_days_are_the_stores_own():

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from shapely import Point, box
-from support.shop import FEATURES, FISH, FORMULA, MARCH_2, SCRIPT, SHOP, TEA, tea_run, walk
 
 from retailopt.errors import InputError
 from retailopt.insights.aggregate import aggregate
@@ -14,6 +13,7 @@ from retailopt.insights.visit_summary import VisitSummary, summarise_visit
 from retailopt.store.features import Feature
 from retailopt.store.store import Store
 from retailopt.track import AnchorVisit, Track
+from support.shop import FEATURES, FISH, FORMULA, MARCH_2, SCRIPT, SHOP, TEA, tea_run, walk
 
 VERSION_1 = bytes.fromhex(
     "01000100c8268be31c4bccc7000000e85769da41000018410000b040000080bf1a0000000b00000010000000100000002400"

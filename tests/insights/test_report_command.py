@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 
 import pytest
-from support.shop import FEATURES, FISH, INJECTION, SCRIPT, SHOP, TEA, glance, lone_wander, many, tea_run
 
 from retailopt.outputs.track_files import save_track
 from retailopt.store.store import Store
 from retailopt.store.store_folder import write_store
+from support.shop import FEATURES, FISH, INJECTION, SCRIPT, SHOP, TEA, glance, lone_wander, many, tea_run
 
 
 def write_tracks(folder, tracks, formats=("csv", "json")):

@@ -5,12 +5,12 @@ from itertools import combinations, combinations_with_replacement, pairwise
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.shop import DAY_S, INJECTION, MARCH_2, SHOP, glance, lone_wander, many, tea_run
 
 from retailopt.errors import InputError
 from retailopt.insights.aggregate import aggregate
 from retailopt.insights.days import Selection, book_days, released_so_far
 from retailopt.insights.visit_summary import summarise_visit
+from support.shop import DAY_S, INJECTION, MARCH_2, SHOP, glance, lone_wander, many, tea_run
 
 FIRST_DAY = date(2026, 3, 2)
 KINDS = [summarise_visit(make(), SHOP) for make in (tea_run, glance, lone_wander)]

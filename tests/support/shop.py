@@ -34,7 +34,7 @@ SHOP = Store(FEATURES, {"tea": (TEA,)})
 
 
 def walk(*legs, start=MARCH_2, **fields):
-    """At 1 m/s through each `(x, y)`, `(x, y, seconds stood)` or `(x, y, seconds stood, shelf bought from)`."""
+    """At 1 m/s through each `(x, y)`, which may go on with seconds stood and the shelves bought from."""
     times, points, anchors = [], [], []
     for x, y, *stop in legs:
         now = times[-1] + np.hypot(x - points[-1][0], y - points[-1][1]) if times else start

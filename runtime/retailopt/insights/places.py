@@ -41,6 +41,8 @@ class Named:
         self.geometries = np.array([shapely.union_all(part) for part in parts.values()], dtype=object)
         self.keys = np.array([key_of(name) for name in self.names], dtype=np.uint64)
         self._by_key = np.argsort(self.keys)
+        self._by_low_bits = np.zeros(1 << 16, dtype=np.int64)
+        self._by_low_bits[self.keys.astype(np.uint16)] = np.arange(len(self.names))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -49,8 +51,12 @@ class Named:
         """(N,) the index of each key, or `len(self)` for a name that is not on this map."""
         if not self.names:
             return np.zeros(len(keys), dtype=np.int64)
-        found = self._by_key[np.searchsorted(self.keys[self._by_key], keys).clip(max=len(self) - 1)]
-        return np.where(self.keys[found] == keys, found, len(self))
+        # Nearly every key is settled by its low bits alone, which is several times quicker than a search.
+        found = self._by_low_bits[keys.astype(np.uint16)]
+        missed = np.flatnonzero(self.keys[found] != keys)
+        rank = np.searchsorted(self.keys, keys[missed], sorter=self._by_key).clip(max=len(self) - 1)
+        found[missed] = np.where(self.keys[self._by_key[rank]] == keys[missed], self._by_key[rank], len(self))
+        return found
 
 
 class Places:
@@ -64,7 +70,7 @@ class Places:
     @cached_property
     def map_key(self) -> int:
         """Changes with the map, but not with the planogram."""
-        return key_of(repr(sorted((f.kind, f.id, f.geometry.wkb_hex) for f in self.store.features)))
+        return key_of(repr([(f.kind, f.id, f.geometry.wkb_hex) for f in self.store.features]))
 
     def in_zones(self, xy: Floats) -> Bools:
         """(N, zones) whether each of `xy` (N, 2) lies in each zone. Zones may overlap."""

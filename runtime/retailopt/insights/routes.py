@@ -20,30 +20,30 @@ def typical_routes(routes: list[bytes], duration_s: Floats, zones: Named, min_vi
     """The commonest first. Each is what its visits share, and never one shopper's own path."""
     if len(routes) < min_visits or not any(routes) or not len(zones):
         return []
-    distinct = {route: row for row, route in enumerate(sorted(set(routes)))}
-    row_of_visit = np.array([distinct[route] for route in routes])
-    weight = np.bincount(row_of_visit)
-    lengths = np.array([len(route) // ROUTE.itemsize for route in distinct])
-    row = np.repeat(np.arange(len(distinct)), lengths)
-    progress = (np.arange(len(row)) - (np.cumsum(lengths) - lengths)[row] + 0.5) / lengths[row]
-    zone = zones.indices_of(np.frombuffer(b"".join(distinct), ROUTE))
-    row, zone, progress = (column[zone < len(zones)] for column in (row, zone, progress))
+    lengths = np.fromiter(map(len, routes), np.int64, len(routes)) // ROUTE.itemsize
+    visit = np.repeat(np.arange(len(routes)), lengths)
+    progress = (np.arange(len(visit)) - (np.cumsum(lengths) - lengths)[visit] + 0.5) / lengths[visit]
+    zone = zones.indices_of(np.frombuffer(b"".join(routes), ROUTE))
+    visit, zone, progress = (column[zone < len(zones)] for column in (visit, zone, progress))
 
-    clusters = min(_MOST_ROUTES, max(len(routes) // (2 * min_visits), 1))
-    label = _cluster(row, zone, progress, weight, len(zones), clusters)
+    features = _features(visit, zone, progress, (len(routes), len(zones)))
+    # Sorted, so that the order in which the visits arrived makes no difference.
+    sample = sorted(range(len(routes)), key=routes.__getitem__)[:: 1 + len(routes) // _MOST_FITTED]
+    fitted = features[sample].toarray()
+    clusters = min(_MOST_ROUTES, max(len(routes) // (2 * min_visits), 1), len(set(map(bytes, fitted))))
+    label = KMeans(clusters, n_init=4, random_state=0).fit(fitted).predict(features)
 
     members = defaultdict(list)  # Clusters that come to the same route are one.
-    for cluster in np.unique(label):
-        entry = label[row] == cluster
-        visits = np.bincount(zone[entry], weight[row[entry]], len(zones))
-        summed_progress = np.bincount(zone[entry], weight[row[entry]] * progress[entry], len(zones))
-        shared = np.flatnonzero(visits >= max(min_visits, weight[label == cluster].sum() / 2))
+    for cluster in range(clusters):
+        entry = label[visit] == cluster
+        visits = np.bincount(zone[entry], minlength=len(zones))
+        shared = np.flatnonzero(visits >= max(min_visits, (label == cluster).sum() / 2))
         if len(shared):
-            order = shared[np.argsort(summed_progress[shared] / visits[shared], kind="stable")]
-            members[tuple(order)].append(cluster)
+            mean_progress = np.bincount(zone[entry], progress[entry])[shared] / visits[shared]
+            members[tuple(shared[np.argsort(mean_progress.round(9), kind="stable")])].append(cluster)
     found = []
     for order, merged in members.items():
-        durations = duration_s[np.isin(label[row_of_visit], merged)]
+        durations = duration_s[np.isin(label, merged)]
         found.append(
             Route(
                 zones=[zones.names[index] for index in order],
@@ -55,20 +55,9 @@ def typical_routes(routes: list[bytes], duration_s: Floats, zones: Named, min_vi
     return sorted(found, key=lambda route: (-route.visits, route.zones))
 
 
-def _cluster(row: Ints, zone: Ints, progress: Floats, weight: Ints, zones: int, clusters: int) -> Ints:
-    """(routes,) labels. A zone that was entered is a unit vector, turned by how late in the visit it came."""
-    angle = progress * np.pi
-    features = sparse.csr_matrix(
-        (
-            np.concatenate([np.cos(angle), np.sin(angle)]),
-            (np.tile(row, 2), np.concatenate([zone, zone + zones])),
-        ),
-        shape=(len(weight), 2 * zones),
-    )
-    # An even sample of the visits, with repeats folded into weights.
-    sampled = np.repeat(np.arange(len(weight)), weight)[:: 1 + int(weight.sum()) // _MOST_FITTED]
-    fitted, counts = np.unique(sampled, return_counts=True)
-    sample = features[fitted].toarray()
-    clusters = min(clusters, len({vector.tobytes() for vector in sample}))
-    model = KMeans(clusters, n_init=4, random_state=0).fit(sample, sample_weight=counts)
-    return np.asarray(model.predict(features))
+def _features(visit: Ints, zone: Ints, progress: Floats, shape: tuple[int, int]) -> sparse.csr_matrix:
+    """(visits, 2 × zones). Each zone of a route is a unit vector, turned by how late in the visit it came."""
+    vectors = np.column_stack([np.cos(np.pi * progress), np.sin(np.pi * progress)])
+    columns = np.column_stack([zone, zone + shape[1]])
+    starts = 2 * np.searchsorted(visit, np.arange(shape[0] + 1))
+    return sparse.csr_matrix((vectors.ravel(), columns.ravel(), starts), shape=(shape[0], 2 * shape[1]))

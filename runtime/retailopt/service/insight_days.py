@@ -23,8 +23,8 @@ _Bounds = tuple[float, float]
 class StoredDays:
     def __init__(self, results: Results, settings: Settings) -> None:
         self._results, self._settings = results, settings
-        self._tallies: dict[tuple[_Bounds, bool], tuple[tuple[int, int], str, Tally]] = {}
-        """By day, and by whether it is whole: the fingerprint and store version that each was made from."""
+        self._tallies: dict[tuple[_Bounds, bool], tuple[tuple[int, int], int, Tally]] = {}
+        """By day, and by whether it is whole: the fingerprint and the map that each was made from."""
         self._counting = threading.Lock()
         results.on_erase(self._forget_changed_days)
 
@@ -52,7 +52,7 @@ class StoredDays:
 
     def _tally(self, bounds: _Bounds, store: Store, visits: int, *, whole: bool) -> Tally:
         with self._counting:
-            made_from = self._results.fingerprint(*bounds), store.version
+            made_from = self._results.fingerprint(*bounds), places_of(store).map_key
             kept = self._tallies.get((bounds, whole))
             if kept and kept[:2] == made_from and kept[2].visits == visits:
                 return kept[2]

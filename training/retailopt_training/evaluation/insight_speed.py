@@ -39,7 +39,7 @@ def measure_insights(
         say(f"Storing {visits} simulated visits...")
         preload(root / "data", root / "store", _month_of_visits(Store.load(root / "store"), visits))
         say("Timing the month's view...")
-        with local_service(root, workers=0) as service:
+        with local_service(root, workers=1) as service:
             first_s, counted = _timed_view(service)
             later_s = statistics.median(_timed_view(service)[0] for _ in range(_REPEATS))
     return {"visits_in_view": counted, "first_view_s": round(first_s, 3), "later_views_s": round(later_s, 3)}
