@@ -57,11 +57,11 @@ def _run(
     client: Any, digest: str, shared: Any, folders: Sequence[Path], address: str, suspects: list[Path] | None
 ) -> Generator[Outcome, None, None]:
     """Keep the workers fed. A visit that Dask gives up on joins `suspects`, or without that list fails."""
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     waiting = deque(folders)
     running: dict[Any, Path] = {}
-    last_staffed = monotonic()
+    last_staffed, news = monotonic(), threading.Event()
     while waiting or running:
         if client.status != "running":
             raise ConnectionError
@@ -80,25 +80,31 @@ def _run(
             except (OSError, InputError) as error:
                 yield Outcome(folder, error=describe_failure(error, folder))
             else:
-                running[client.submit(_track, digest, shared, parcel, pure=False)] = folder
-        try:
-            done = wait(list(running), timeout=_POLL_S, return_when="FIRST_COMPLETED").done if running else ()
-        except TimeoutError:
-            continue
-        for future in done:
-            folder = running.pop(future)
+                future = client.submit(_track, digest, shared, parcel, pure=False)
+                future.add_done_callback(lambda _: news.set())
+                running[future] = folder
+        news.wait(_POLL_S)
+        news.clear()
+        for future in [future for future in running if future.status not in ("pending", "lost")]:
             try:
-                yield future.result()
+                outcome = future.result(timeout=CONNECT_S)
+            except TimeoutError:  # The result went down with its worker, and is being made again.
+                continue
             except KilledWorker:
-                if suspects is None:
-                    yield Outcome(folder, error=f"{folder}: each worker that tried it died. See their logs.")
-                else:
-                    suspects.append(folder)
+                outcome = None
             except ImportError as error:
                 raise RetailOptError(
                     f"{address}: a worker cannot load RetailOpt ({first_line(error)}). "
                     "Install it on every machine."
                 ) from None
+            folder = running.pop(future)
+            future.release()
+            if outcome is None and suspects is not None:
+                suspects.append(folder)
+            else:
+                yield outcome or Outcome(
+                    folder, error=f"{folder}: each worker that tried it died. See their logs."
+                )
 
 
 def _track(digest: str, pickled_job: bytes, parcel: bytes) -> Outcome:

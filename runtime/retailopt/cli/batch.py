@@ -69,7 +69,9 @@ def batch(
         raise typer.Exit(1)
 
 
-def follow(outcomes: "Generator[Outcome, None, None]", total: int, device: options.Device) -> Counter[str]:
+def follow(
+    outcomes: "Generator[Outcome, None, None]", total: int, device: options.Device, *, warnings: bool = True
+) -> Counter[str]:
     """Show a batch's progress, warnings and failures, and count its outcomes."""
     counts: Counter[str] = Counter()
     announced = []
@@ -78,7 +80,8 @@ def follow(outcomes: "Generator[Outcome, None, None]", total: int, device: optio
             if device == options.Device.auto and outcome.devices and outcome.devices not in announced:
                 announced.append(outcome.devices)
                 console.note_devices(outcome.devices)
-            console.warn_all(f"{outcome.folder.name}: {warning}" for warning in outcome.warnings)
+            if warnings:
+                console.warn_all(f"{outcome.folder.name}: {warning}" for warning in outcome.warnings)
             if outcome.error:
                 console.note(f"error: {outcome.folder.name}: {outcome.error}")
             counts["failed" if outcome.error else "skipped" if outcome.skipped else "tracked"] += 1

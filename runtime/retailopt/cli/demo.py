@@ -65,9 +65,8 @@ def demo(
             advance()
 
     job = Job(store, bundle, method.value, device.value, seed)
-    if follow(run_batch(job, [person.folder for person in people], folder.tracks), shoppers, device)[
-        "failed"
-    ]:
+    outcomes = run_batch(job, [person.folder for person in people], folder.tracks)
+    if follow(outcomes, shoppers, device, warnings=False)["failed"]:  # The receipts' faults are on purpose.
         raise typer.Exit(1)
     tracks = {
         person.folder.name: load_track(folder.tracks / f"{person.folder.name}.json") for person in people

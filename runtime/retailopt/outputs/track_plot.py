@@ -63,7 +63,8 @@ def view_of(track: Track, store: Store, truth_xy: Floats | None = None) -> Bound
 
 def draw_track(axes: Axes, track: Track, store: Store, truth_xy: Floats | None = None) -> None:
     """Draw the plan, and on it the track coloured by time, its radius, its anchors and any true path."""
-    draw_plan(axes, store, view_of(track, store, truth_xy), keep_clear=track.xy)
+    marked = np.vstack([track.xy, *(xy for anchor in track.anchors for xy in anchor.candidates)])
+    draw_plan(axes, store, view_of(track, store, truth_xy), keep_clear=marked)
     if track.radius_m is not None:
         width = 2 * track.radius_m
         discs = EllipseCollection(
