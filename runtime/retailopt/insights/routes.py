@@ -1,10 +1,11 @@
 """Typical routes: visits clustered by which zones they spent time in, and in what order."""
 
+import warnings
 from collections import defaultdict
 
 import numpy as np
 from scipy import sparse
-from sklearn.cluster import KMeans
+from scipy.cluster import vq
 
 from retailopt.arrays import Floats, Ints
 from retailopt.insights.figures import Route
@@ -14,6 +15,7 @@ from retailopt.insights.visit_summary import ROUTE
 
 _MOST_ROUTES = 5
 _MOST_FITTED = 2_000
+_RESTARTS = 6
 
 
 def typical_routes(routes: list[bytes], duration_s: Floats, zones: Named, min_visits: int) -> list[Route]:
@@ -24,14 +26,16 @@ def typical_routes(routes: list[bytes], duration_s: Floats, zones: Named, min_vi
     visit = np.repeat(np.arange(len(routes)), lengths)
     progress = (np.arange(len(visit)) - (np.cumsum(lengths) - lengths)[visit] + 0.5) / lengths[visit]
     zone = zones.indices_of(np.frombuffer(b"".join(routes), ROUTE))
-    visit, zone, progress = (column[zone < len(zones)] for column in (visit, zone, progress))
+    on_map = zone < len(zones)
+    visit, zone, progress = visit[on_map], zone[on_map], progress[on_map]
 
     features = _features(visit, zone, progress, (len(routes), len(zones)))
     # Sorted, so that the order in which the visits arrived makes no difference.
     sample = sorted(range(len(routes)), key=routes.__getitem__)[:: 1 + len(routes) // _MOST_FITTED]
     fitted = features[sample].toarray()
     clusters = min(_MOST_ROUTES, max(len(routes) // (2 * min_visits), 1), len(set(map(bytes, fitted))))
-    label = KMeans(clusters, n_init=4, random_state=0).fit(fitted).predict(features)
+    centres = _k_means(fitted, clusters)
+    label = (2 * (features @ centres.T) - (centres**2).sum(axis=1)).argmax(axis=1)
 
     members = defaultdict(list)  # Clusters that come to the same route are one.
     for cluster in range(clusters):
@@ -53,6 +57,13 @@ def typical_routes(routes: list[bytes], duration_s: Floats, zones: Named, min_vi
             )
         )
     return sorted(found, key=lambda route: (-route.visits, route.zones))
+
+
+def _k_means(points: Floats, clusters: int) -> Floats:
+    """The centres of the best of a few runs. SciPy's, as scikit-learn would double the service's start-up."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # An empty cluster does no harm.
+        runs = [vq.kmeans2(points, clusters, iter=20, minit="++", seed=seed) for seed in range(_RESTARTS)]
+    return min(runs, key=lambda run: ((points - run[0][run[1]]) ** 2).sum())[0]
 
 
 def _features(visit: Ints, zone: Ints, progress: Floats, shape: tuple[int, int]) -> sparse.csr_matrix:

@@ -71,7 +71,14 @@ class VisitSummary:
             header = _HEADER.unpack_from(data)
             a, b, c, d, e, end = accumulate(header[-5:], initial=_HEADER.size)
             if end == len(data):
-                fields = (*header[1:-5], data[a:b], data[b:c], data[c:d], data[d:e], data[e:])
+                fields: tuple[Any, ...] = (
+                    *header[1:-5],
+                    data[a:b],
+                    data[b:c],
+                    data[c:d],
+                    data[d:e],
+                    data[e:],
+                )
                 return cls(*fields)
         raise InputError("A visit summary is damaged. Restore the data folder from a backup.")
 

@@ -22,11 +22,16 @@ export function camera(canvas, [width, height], onChange) {
     onChange(perPixel);
   }
 
-  const under = (event) => new DOMPoint(event.clientX, event.clientY).matrixTransform(canvas.getScreenCTM().inverse());
+  const under = (event) =>
+    new DOMPoint(event.clientX, event.clientY).matrixTransform(canvas.getScreenCTM().inverse());
 
   function zoomBy(factor, about = { x, y }) {
     const shrink = zoom / limited(zoom * factor);
-    [x, y, zoom] = [about.x + (x - about.x) * shrink, about.y + (y - about.y) * shrink, limited(zoom * factor)];
+    [x, y, zoom] = [
+      about.x + (x - about.x) * shrink,
+      about.y + (y - about.y) * shrink,
+      limited(zoom * factor),
+    ];
     update();
   }
 

@@ -14,10 +14,18 @@ export function colourScale(name, low, high) {
   const table = Array.from({ length: 256 }, (_, step) => {
     const along = (step / 255) * (stops.length - 1);
     const at = Math.min(Math.floor(along), stops.length - 2);
-    return stops[at].map((from, channel) => Math.round(from + (stops[at + 1][channel] - from) * (along - at)));
+    return stops[at].map((from, channel) =>
+      Math.round(from + (stops[at + 1][channel] - from) * (along - at)),
+    );
   });
   const rgb = (value) => table[Math.round(255 * Math.min(Math.max((value - low) / (high - low), 0), 1))];
-  return { low, high, rgb, css: (value) => `rgb(${rgb(value)})`, gradient: `linear-gradient(90deg,${SCALES[name]})` };
+  return {
+    low,
+    high,
+    rgb,
+    css: (value) => `rgb(${rgb(value)})`,
+    gradient: `linear-gradient(90deg,${SCALES[name]})`,
+  };
 }
 
 /** A round number for the top of a scale, which a few extreme values (the tills, say) do not decide. */

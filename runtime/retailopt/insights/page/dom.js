@@ -18,7 +18,8 @@ export function put(element, ...children) {
   return element;
 }
 
-export const h = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
+export const h = (tag, attributes = {}, ...children) =>
+  fill(document.createElement(tag), attributes, children);
 
 export const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
@@ -29,10 +30,17 @@ export function card(title, hint, tools, ...body) {
 }
 
 export function tile(label, value, detail) {
-  return h("div", { class: "tile" }, h("dt", {}, label), h("dd", { class: "value" }, value), h("dd", { class: "hint" }, detail));
+  return h(
+    "div",
+    { class: "tile" },
+    h("dt", {}, label),
+    h("dd", { class: "value" }, value),
+    h("dd", { class: "hint" }, detail),
+  );
 }
 
-export const emptyState = (title, ...text) => h("div", { class: "empty" }, h("h3", {}, title), h("p", {}, text));
+export const emptyState = (title, ...text) =>
+  h("div", { class: "empty" }, h("h3", {}, title), h("p", {}, text));
 
 export const notice = (text, kind = "info") =>
   h("p", { class: `notice ${kind}`, role: kind === "error" ? "alert" : "note" }, text);
@@ -42,7 +50,8 @@ export function segmented(label, choices, onChoose) {
   const buttons = Object.entries(choices).map(([value, text]) =>
     h("button", { type: "button", value, onclick: () => onChoose(value) }, text),
   );
-  const press = (value) => buttons.forEach((button) => button.setAttribute("aria-pressed", button.value === value));
+  const press = (value) =>
+    buttons.forEach((button) => button.setAttribute("aria-pressed", button.value === value));
   return { element: h("div", { class: "segmented", role: "group", "aria-label": label }, buttons), press };
 }
 
@@ -59,7 +68,8 @@ export function menu(label, actions) {
     {
       class: "menu",
       onkeydown: (event) => event.key === "Escape" && close(),
-      onfocusout: (event) => details.contains(event.relatedTarget) || details.matches(":hover") || (details.open = false),
+      onfocusout: (event) =>
+        details.contains(event.relatedTarget) || details.matches(":hover") || (details.open = false),
     },
     summary,
     h("div", {}, actions.map(item)),

@@ -5,7 +5,9 @@ export const DASH = "–";
 const orDash = (format) => (value) => (value == null ? DASH : format(value));
 
 export const number = orDash((value) => Math.round(value).toLocaleString("en"));
-export const percent = orDash((share) => (share > 0 && share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`));
+export const percent = orDash((share) =>
+  share > 0 && share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`,
+);
 export const metres = orDash((value) => `${number(value)} m`);
 export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const interval = (rate) => `${Math.round(100 * rate.low)}–${Math.round(100 * rate.high)}%`;
@@ -19,10 +21,12 @@ export const duration = orDash((value) => {
   return minutes ? `${minutes} min ${seconds % 60} s` : `${seconds} s`;
 });
 
-export const signed = (value, format = number) => `${value > 0 ? "+" : value < 0 ? "−" : ""}${format(Math.abs(value))}`;
+export const signed = (value, format = number) =>
+  `${value > 0 ? "+" : value < 0 ? "−" : ""}${format(Math.abs(value))}`;
 export const points = (change) => signed(Math.round(100 * change));
 
-export const stopwatch = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+export const stopwatch = (seconds) =>
+  `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
 
 const DAY_FORMAT = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeZone: "UTC" });
 

@@ -10,12 +10,17 @@ export const rateCell = (rate) =>
 function changeLine(change) {
   if (!change) return null;
   const direction = change.low > 0 ? "up" : change.high < 0 ? "down" : "";
-  return h("small", { class: `change ${direction}` }, `${points(change.value)} pts (${points(change.low)} to ${points(change.high)})`);
+  return h(
+    "small",
+    { class: `change ${direction}` },
+    `${points(change.value)} pts (${points(change.low)} to ${points(change.high)})`,
+  );
 }
 
 function funnelColumns(kind, { period, comparison, min_visits: minVisits }, showShelf) {
   const changes = new Map(comparison?.[kind].map((change) => [change.name, change]));
-  const withheld = () => h("span", { class: "hint", title: `Withheld: fewer than ${minVisits} visits` }, `<${minVisits}`);
+  const withheld = () =>
+    h("span", { class: "hint", title: `Withheld: fewer than ${minVisits} visits` }, `<${minVisits}`);
   const count = (label, name) => ({
     label,
     hint: "visits",
@@ -28,14 +33,22 @@ function funnelColumns(kind, { period, comparison, min_visits: minVisits }, show
     value: (row) => row[name]?.value,
     cell: (row) => [rateCell(row[name]), changeLine(changes.get(row.name)?.[name])],
   });
-  const bar = (row, stage) => h("i", { class: stage, style: { width: `${(100 * row[stage]) / period.visits}%` } });
+  const bar = (row, stage) =>
+    h("i", { class: stage, style: { width: `${(100 * row[stage]) / period.visits}%` } });
   const shelfName = (row) => [
-    h("button", { type: "button", class: "link", title: "Show on the plan", onclick: () => showShelf(row.name) }, row.name),
+    h(
+      "button",
+      { type: "button", class: "link", title: "Show on the plan", onclick: () => showShelf(row.name) },
+      row.name,
+    ),
     row.zone && h("small", {}, row.zone),
   ];
   const dwell = (row) => {
     const change = changes.get(row.name)?.mean_dwell_s;
-    return [duration(row.mean_dwell_s), change != null && h("small", { class: "change" }, signed(change, duration))];
+    return [
+      duration(row.mean_dwell_s),
+      change != null && h("small", { class: "change" }, signed(change, duration)),
+    ];
   };
   const zones = kind === "zones";
   return [
@@ -44,7 +57,12 @@ function funnelColumns(kind, { period, comparison, min_visits: minVisits }, show
       label: "Funnel",
       hint: "of all visits",
       kind: "bars",
-      cell: (row) => h("div", { class: "funnel" }, ["passed", "stopped", "bought"].map((stage) => bar(row, stage))),
+      cell: (row) =>
+        h(
+          "div",
+          { class: "funnel" },
+          ["passed", "stopped", "bought"].map((stage) => bar(row, stage)),
+        ),
     },
     { ...count("Passed", "passed"), kind: "passed" },
     { ...count("Stopped", "stopped"), kind: "stopped" },
@@ -58,18 +76,33 @@ function funnelColumns(kind, { period, comparison, min_visits: minVisits }, show
 
 export function funnelCard(insights, choices, showShelf) {
   const body = h("div");
-  const search = h("input", { type: "search", placeholder: "Find by name", "aria-label": "Find by name", oninput: draw });
-  const switcher = segmented("Rows", { zones: "Zones", shelves: "Shelves" }, (kind) => ((choices.rows = kind), draw()));
+  const search = h("input", {
+    type: "search",
+    placeholder: "Find by name",
+    "aria-label": "Find by name",
+    oninput: draw,
+  });
+  const switcher = segmented(
+    "Rows",
+    { zones: "Zones", shelves: "Shelves" },
+    (kind) => ((choices.rows = kind), draw()),
+  );
 
   function draw() {
-    const kind = choices.rows ?? (insights.period.zones.length || !insights.period.shelves.length ? "zones" : "shelves");
+    const kind =
+      choices.rows ?? (insights.period.zones.length || !insights.period.shelves.length ? "zones" : "shelves");
     const all = insights.period[kind];
     const wanted = search.value.trim().toLowerCase();
     const rows = all.filter((row) => `${row.name} ${row.zone ?? ""}`.toLowerCase().includes(wanted));
     switcher.press(kind);
-    if (!all.length) put(body, emptyState(`This map has no ${kind}`, "Draw them in the store's map to get a row for each."));
+    if (!all.length)
+      put(body, emptyState(`This map has no ${kind}`, "Draw them in the store's map to get a row for each."));
     else if (!rows.length) put(body, emptyState("Nothing has that name", "Try a shorter part of it."));
-    else put(body, sortableTable(`Funnel of ${kind}`, funnelColumns(kind, insights, showShelf), rows, { sortBy: 2 }));
+    else
+      put(
+        body,
+        sortableTable(`Funnel of ${kind}`, funnelColumns(kind, insights, showShelf), rows, { sortBy: 2 }),
+      );
   }
 
   draw();

@@ -5,7 +5,14 @@ const PIXELS_PER_CELL = 8;
 
 function freePixels(context, plan, { width, height, perMetre, left, top }) {
   const outline = new Path2D(plan.free);
-  context.setTransform(perMetre, 0, 0, perMetre, (plan.bounds[0] - left) * perMetre, (top - plan.bounds[3]) * perMetre);
+  context.setTransform(
+    perMetre,
+    0,
+    0,
+    perMetre,
+    (plan.bounds[0] - left) * perMetre,
+    (top - plan.bounds[3]) * perMetre,
+  );
   context.fill(outline, "evenodd");
   context.globalCompositeOperation = "destination-out"; // So that the thinnest wall still takes up a pixel.
   context.lineWidth = 1.2 / perMetre;
@@ -48,7 +55,10 @@ function diffuse(field, free, width, rounds) {
 /** Gives the picture's attributes in the plan's frame, and `cellAt(x, y)` for a point on the map. */
 export function heatPicture(plan, cells, values, cellM, scale) {
   const [x0, y0, x1, y1] = plan.bounds.map((edge, side) => Math.floor(edge / cellM) + (side < 2 ? -1 : 2));
-  const perCell = Math.max(1, Math.min(PIXELS_PER_CELL, Math.floor(Math.sqrt(MOST_PIXELS / (x1 - x0) / (y1 - y0)))));
+  const perCell = Math.max(
+    1,
+    Math.min(PIXELS_PER_CELL, Math.floor(Math.sqrt(MOST_PIXELS / (x1 - x0) / (y1 - y0)))),
+  );
   const [width, height, perMetre] = [(x1 - x0) * perCell, (y1 - y0) * perCell, perCell / cellM];
   const raster = { width, height, perCell, perMetre, left: x0 * cellM, top: y1 * cellM };
   const canvas = Object.assign(document.createElement("canvas"), { width, height });
@@ -58,11 +68,35 @@ export function heatPicture(plan, cells, values, cellM, scale) {
 
   const rounds = Math.round(0.35 * perCell ** 2);
   const clamp = (value) => Math.min(Math.max(value, 1.5 * scale.low), 1.5 * scale.high);
-  const sum = diffuse(Float32Array.from(owner, (cell) => (cell < 0 ? 0 : clamp(values[cell]))), free, width, rounds);
-  const cover = diffuse(Float32Array.from(owner, (cell) => cell >= 0), free, width, rounds);
+  const sum = diffuse(
+    Float32Array.from(owner, (cell) => (cell < 0 ? 0 : clamp(values[cell]))),
+    free,
+    width,
+    rounds,
+  );
+  const cover = diffuse(
+    Float32Array.from(owner, (cell) => cell >= 0),
+    free,
+    width,
+    rounds,
+  );
 
   const image = context.createImageData(width, height);
-  const nearby = [0, -1, 1, -width, width, -width - 1, -width + 1, width - 1, width + 1, -2, 2, -2 * width, 2 * width];
+  const nearby = [
+    0,
+    -1,
+    1,
+    -width,
+    width,
+    -width - 1,
+    -width + 1,
+    width - 1,
+    width + 1,
+    -2,
+    2,
+    -2 * width,
+    2 * width,
+  ];
   for (let at = 0; at < free.length; at++) {
     const from = at + nearby.find((step) => free[at + step]); // Paint right up to the walls; the plan clips it.
     if (!(cover[from] > 0.2)) continue;
@@ -74,6 +108,8 @@ export function heatPicture(plan, cells, values, cellM, scale) {
   return {
     attributes: { href: canvas.toDataURL(), x, y, width: width / perMetre, height: height / perMetre },
     cellAt: (mapX, mapY) =>
-      owner[Math.floor((raster.top - mapY) * perMetre) * width + Math.floor((mapX - raster.left) * perMetre)] ?? -1,
+      owner[
+        Math.floor((raster.top - mapY) * perMetre) * width + Math.floor((mapX - raster.left) * perMetre)
+      ] ?? -1,
   };
 }

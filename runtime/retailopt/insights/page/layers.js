@@ -9,7 +9,14 @@ export function layersOf({ period, comparison, min_visits: minVisits }) {
   const { heatmap, visits, shelves } = period;
   const layer = (label, title, format, colours, values, more) => {
     const top = scaleTop(shown(values));
-    return { label, title, format, values, scale: colourScale(colours, colours === "change" ? -top : 0, top), ...more };
+    return {
+      label,
+      title,
+      format,
+      values,
+      scale: colourScale(colours, colours === "change" ? -top : 0, top),
+      ...more,
+    };
   };
   const perVisit = (totals) => totals.map((total) => total / visits);
   const cellVisits = (cell) => `${number(heatmap.visits[cell])} of ${number(visits)} visits came here`;
@@ -30,18 +37,39 @@ export function layersOf({ period, comparison, min_visits: minVisits }) {
   if (shelves.length) {
     // Where the buyers are too few to show, a well-visited shelf is drawn as if it had as many as it may have.
     const missed = ({ stopped, bought }) =>
-      stopped && (bought != null || stopped >= 2 * minVisits) ? 1 - (bought ?? minVisits - 1) / stopped : null;
-    layers.stops = layer("Stops", "Passers-by who stopped at the shelf", percent, "blue", shelves.map((shelf) => shelf.stop_rate?.value));
-    layers.missed = layer("Missed sales", "Stopped at the shelf, but did not buy", percent, "warm", shelves.map(missed));
+      stopped && (bought != null || stopped >= 2 * minVisits)
+        ? 1 - (bought ?? minVisits - 1) / stopped
+        : null;
+    layers.stops = layer(
+      "Stops",
+      "Passers-by who stopped at the shelf",
+      percent,
+      "blue",
+      shelves.map((shelf) => shelf.stop_rate?.value),
+    );
+    layers.missed = layer(
+      "Missed sales",
+      "Stopped at the shelf, but did not buy",
+      percent,
+      "warm",
+      shelves.map(missed),
+    );
   }
   if (comparison) {
     const { traffic } = comparison;
     const format = (change) => `${points(change)} pts`;
-    layers.change = layer("Change", "Traffic against the baseline, beyond chance", format, "change", traffic.change, {
-      cells: traffic,
-      painted: traffic.change.map((change, cell) => (traffic.clear[cell] ? change : 0)),
-      detail: (cell) => (traffic.clear[cell] ? "More than chance explains" : "Within chance"),
-    });
+    layers.change = layer(
+      "Change",
+      "Traffic against the baseline, beyond chance",
+      format,
+      "change",
+      traffic.change,
+      {
+        cells: traffic,
+        painted: traffic.change.map((change, cell) => (traffic.clear[cell] ? change : 0)),
+        detail: (cell) => (traffic.clear[cell] ? "More than chance explains" : "Within chance"),
+      },
+    );
   }
   return layers;
 }

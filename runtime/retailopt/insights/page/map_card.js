@@ -27,7 +27,13 @@ function shelfFigures(shelf, minVisits) {
       row("Passed", shelf.passed, shelf.pass_rate),
       row("Stopped", shelf.stopped, shelf.stop_rate),
       row("Bought", shelf.bought, shelf.buy_rate),
-      h("tr", {}, h("th", {}, "Time there"), h("td", {}, duration(shelf.mean_dwell_s)), h("td", { class: "hint" }, "average")),
+      h(
+        "tr",
+        {},
+        h("th", {}, "Time there"),
+        h("td", {}, duration(shelf.mean_dwell_s)),
+        h("td", { class: "hint" }, "average"),
+      ),
     ),
   ];
 }
@@ -40,7 +46,11 @@ function colourLegend({ title, scale, format, values }) {
     { class: "ramp" },
     h("span", {}, title),
     h("div", { class: "colours", style: { background: scale.gradient } }),
-    h("div", { class: "ticks" }, ticks.map((tick) => h("span", {}, tick))),
+    h(
+      "div",
+      { class: "ticks" },
+      ticks.map((tick) => h("span", {}, tick)),
+    ),
   );
 }
 
@@ -61,7 +71,13 @@ export function mapCard(plan, insights, choices) {
     layer = layers[name];
     switcher.press(name);
     if (layer?.cells) {
-      layer.picture ??= heatPicture(plan, layer.cells, layer.painted ?? layer.values, period.heatmap.cell_m, layer.scale);
+      layer.picture ??= heatPicture(
+        plan,
+        layer.cells,
+        layer.painted ?? layer.values,
+        period.heatmap.cell_m,
+        layer.scale,
+      );
     }
     put(view.heat, layer?.picture && svg("image", layer.picture.attributes));
     view.canvas.classList.toggle("by-shelf", Boolean(layer && !layer.cells));
@@ -76,7 +92,10 @@ export function mapCard(plan, insights, choices) {
   function showLayer(name) {
     choices.layer = name;
     if (name !== "flows") {
-      const blank = view.key(layers[name].cells ? "blank" : "withheld", `Under ${plural(minVisits, "visit")}`);
+      const blank = view.key(
+        layers[name].cells ? "blank" : "withheld",
+        `Under ${plural(minVisits, "visit")}`,
+      );
       return paint(name, null, colourLegend(layers[name]), blank);
     }
     const flows = period.flows.slice(0, MOST_FLOWS_DRAWN);
@@ -101,7 +120,11 @@ export function mapCard(plan, insights, choices) {
     view.element.scrollIntoView({ block: "nearest" });
     view.centreOn(view.at(plan.shelves[index].centre));
     const box = view.shelves[index].getBoundingClientRect();
-    view.tell(shelfFigures(period.shelves[index], minVisits), box.left + box.width / 2, box.top + box.height / 2);
+    view.tell(
+      shelfFigures(period.shelves[index], minVisits),
+      box.left + box.width / 2,
+      box.top + box.height / 2,
+    );
   }
 
   function hover(event) {
@@ -111,7 +134,10 @@ export function mapCard(plan, insights, choices) {
     let content = null;
     if (selected >= 0) content = shelfFigures(period.shelves[selected], minVisits);
     else if (cell >= 0) {
-      content = [h("strong", {}, layer.format(layer.values[cell])), h("p", { class: "hint" }, layer.detail?.(cell) ?? layer.title)];
+      content = [
+        h("strong", {}, layer.format(layer.values[cell])),
+        h("p", { class: "hint" }, layer.detail?.(cell) ?? layer.title),
+      ];
     }
     view.tell(content, event.clientX, event.clientY);
   }

@@ -10,7 +10,11 @@ function headline({ period, comparison }) {
   const median = (label, name, format, detail) => {
     const before = comparison?.baseline[name];
     const changed = before != null && period[name] != null;
-    return tile(label, format(period[name]), changed ? `${signed(period[name] - before, format)} on the baseline` : detail);
+    return tile(
+      label,
+      format(period[name]),
+      changed ? `${signed(period[name] - before, format)} on the baseline` : detail,
+    );
   };
   const baseline = comparison ? `; ${number(comparison.baseline.visits)} in the baseline` : "";
   return h(
@@ -39,15 +43,33 @@ function findingsCards({ period, min_visits: minVisits }, showShelf) {
     );
   const list = (names, figure, otherwise) =>
     names.length
-      ? h("ol", { class: "findings" }, names.map((name) => item(shelves.get(name), figure)))
+      ? h(
+          "ol",
+          { class: "findings" },
+          names.map((name) => item(shelves.get(name), figure)),
+        )
       : h("p", { class: "nothing" }, otherwise);
   const outOf = (part, whole) => [
     h("span", { class: "funnel" }, h("i", { class: "bought", style: { width: `${(100 * part) / whole}%` } })),
     h("span", { class: "figure" }, h("b", {}, count(part)), ` of ${number(whole)}`),
   ];
   return [
-    card("Stop, but do not buy", "Bought, of those who stopped", null, list(period.unconverted_shelves, (shelf) => outOf(shelf.bought, shelf.stopped), "No shelf stands out.")),
-    card("Rarely passed", "Passed, of all visits", null, list(period.quiet_shelves, (shelf) => outOf(shelf.passed, period.visits), "Most visits pass every shelf.")),
+    card(
+      "Stop, but do not buy",
+      "Bought, of those who stopped",
+      null,
+      list(period.unconverted_shelves, (shelf) => outOf(shelf.bought, shelf.stopped), "No shelf stands out."),
+    ),
+    card(
+      "Rarely passed",
+      "Passed, of all visits",
+      null,
+      list(
+        period.quiet_shelves,
+        (shelf) => outOf(shelf.passed, period.visits),
+        "Most visits pass every shelf.",
+      ),
+    ),
   ];
 }
 
@@ -59,11 +81,20 @@ function routesCard({ period }, showRoute) {
       h(
         "button",
         { type: "button", onclick: () => showRoute(route) },
-        h("span", { class: "share" }, h("b", {}, percent(route.rate.value)), h("small", {}, interval(route.rate))),
+        h(
+          "span",
+          { class: "share" },
+          h("b", {}, percent(route.rate.value)),
+          h("small", {}, interval(route.rate)),
+        ),
         h(
           "span",
           {},
-          h("span", { class: "chain" }, route.zones.map((zone) => h("span", {}, zone))),
+          h(
+            "span",
+            { class: "chain" },
+            route.zones.map((zone) => h("span", {}, zone)),
+          ),
           h("small", {}, `${plural(route.visits, "visit")} · median ${duration(route.median_duration_s)}`),
         ),
       ),
@@ -71,7 +102,12 @@ function routesCard({ period }, showRoute) {
   const body = period.routes.length
     ? h("ol", { class: "routes" }, period.routes.map(item))
     : h("p", { class: "nothing" }, "No route is shared by enough visits.");
-  return card("Typical routes", "Where similar visits stop, in order. Choose one to see it on the plan.", null, body);
+  return card(
+    "Typical routes",
+    "Where similar visits stop, in order. Choose one to see it on the plan.",
+    null,
+    body,
+  );
 }
 
 function flowsCard({ period }) {
@@ -84,14 +120,22 @@ function flowsCard({ period }) {
   const body = period.flows.length
     ? sortableTable("Flows", columns, period.flows, { sortBy: 2, firstRows: 7 })
     : h("p", { class: "nothing" }, "No move between zones was made by enough visits.");
-  return card("Flows between zones", "Of the visits to one zone, those that went straight on to another.", null, body);
+  return card(
+    "Flows between zones",
+    "Of the visits to one zone, those that went straight on to another.",
+    null,
+    body,
+  );
 }
 
 function tooFew({ period, min_visits: minVisits, first_day: first, last_day: last }) {
   const unsure = period.unsure ? ` ${plural(period.unsure, "unsure track")} left out.` : "";
   if (!first) return emptyState("No visits yet", "Figures appear here once shoppers have been tracked.");
   if (!period.visits) {
-    return emptyState("No visits counted in this period", `Visits on record: ${dayRange({ first_day: first, last_day: last })}.${unsure}`);
+    return emptyState(
+      "No visits counted in this period",
+      `Visits on record: ${dayRange({ first_day: first, last_day: last })}.${unsure}`,
+    );
   }
   return emptyState(
     "Too few visits to show",
@@ -102,12 +146,19 @@ function tooFew({ period, min_visits: minVisits, first_day: first, last_day: las
 export function overview(plan, insights, choices = {}) {
   const { period, comparison, min_visits: minVisits } = insights;
   const notes = [...period.notes, ...(comparison?.baseline.notes ?? []).map((note) => `Baseline. ${note}`)];
-  if (comparison && comparison.baseline.visits < minVisits) notes.push("The baseline has too few visits to compare with.");
+  if (comparison && comparison.baseline.visits < minVisits)
+    notes.push("The baseline has too few visits to compare with.");
   if (period.visits < minVisits) {
-    return h("div", { class: "stack" }, notes.map((note) => notice(note)), h("div", { class: "card" }, tooFew(insights)));
+    return h(
+      "div",
+      { class: "stack" },
+      notes.map((note) => notice(note)),
+      h("div", { class: "card" }, tooFew(insights)),
+    );
   }
   const map = mapCard(plan, insights, choices);
-  const findings = period.shelves.length > 0 && h("div", { class: "side" }, findingsCards(insights, map.showShelf));
+  const findings =
+    period.shelves.length > 0 && h("div", { class: "side" }, findingsCards(insights, map.showShelf));
   return h(
     "div",
     { class: "stack" },
@@ -115,7 +166,8 @@ export function overview(plan, insights, choices = {}) {
     headline(insights),
     h("div", { class: findings ? "with-side" : null }, map.element, findings),
     funnelCard(insights, choices, map.showShelf),
-    period.zones.length > 0 && h("div", { class: "halves" }, routesCard(insights, map.showRoute), flowsCard(insights)),
+    period.zones.length > 0 &&
+      h("div", { class: "halves" }, routesCard(insights, map.showRoute), flowsCard(insights)),
     h(
       "p",
       { class: "hint" },

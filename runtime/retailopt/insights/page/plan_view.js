@@ -23,14 +23,20 @@ export function planView(plan, label) {
   const overlay = svg(
     "g",
     { class: "overlay" },
-    plan.tills.map((till) => pin(at(till.centre), "till", svg("rect", { x: -4, y: -4, width: 8, height: 8, rx: 2 }))),
+    plan.tills.map((till) =>
+      pin(at(till.centre), "till", svg("rect", { x: -4, y: -4, width: 8, height: 8, rx: 2 })),
+    ),
     plan.entrances.map((door) => pin(at(door.centre), "entrance", svg("path", { d: "M0 -6 6 4H-6Z" }))),
     marks,
     zoneLabels,
   );
   const canvas = svg(
     "svg",
-    { tabindex: 0, role: "application", "aria-label": `${label} Plus and minus zoom, and the arrow keys pan.` },
+    {
+      tabindex: 0,
+      role: "application",
+      "aria-label": `${label} Plus and minus zoom, and the arrow keys pan.`,
+    },
     svg("clipPath", { id: clipId }, svg("path", { d: plan.free, "clip-rule": "evenodd" })),
     svg("path", { class: "solid", d: plan.floor }),
     svg("path", { class: "free", d: plan.free }),
@@ -55,7 +61,11 @@ export function planView(plan, label) {
     tooltip.hidden = true;
   });
   const zoomButton = (name, text, factor) =>
-    h("button", { type: "button", "aria-label": name, title: name, onclick: () => view.zoomBy(factor) }, text);
+    h(
+      "button",
+      { type: "button", "aria-label": name, title: name, onclick: () => view.zoomBy(factor) },
+      text,
+    );
   const controls = h(
     "div",
     { class: "zoom" },
@@ -65,12 +75,24 @@ export function planView(plan, label) {
   );
   const key = (kind, text) => h("span", { class: "key" }, h("i", { class: kind }), text);
   const legend = h("div", { class: "legend" });
-  const frame = h("div", { class: "plan", style: { aspectRatio: Math.max(size[0] / size[1], 1.1) } }, canvas, tooltip);
+  const frame = h(
+    "div",
+    { class: "plan", style: { aspectRatio: Math.max(size[0] / size[1], 1.1) } },
+    canvas,
+    tooltip,
+  );
   const footer = h(
     "div",
     { class: "plan-footer" },
     legend,
-    h("div", { class: "keys" }, plan.entrances.length > 0 && key("entrance", "Entrance"), plan.tills.length > 0 && key("till", "Till"), ruler, controls),
+    h(
+      "div",
+      { class: "keys" },
+      plan.entrances.length > 0 && key("entrance", "Entrance"),
+      plan.tills.length > 0 && key("till", "Till"),
+      ruler,
+      controls,
+    ),
   );
 
   /** Show `content` beside a point of the window; null hides it. */
@@ -79,7 +101,8 @@ export function planView(plan, label) {
     if (!content) return;
     put(tooltip, content);
     const box = frame.getBoundingClientRect();
-    const beside = (point, length, room) => (point + 14 + length < room ? point + 14 : Math.max(point - 14 - length, 0));
+    const beside = (point, length, room) =>
+      point + 14 + length < room ? point + 14 : Math.max(point - 14 - length, 0);
     tooltip.style.left = `${beside(clientX - box.left, tooltip.offsetWidth, box.width)}px`;
     tooltip.style.top = `${beside(clientY - box.top, tooltip.offsetHeight, box.height)}px`;
   }
@@ -90,5 +113,18 @@ export function planView(plan, label) {
   }
 
   const element = h("div", { class: "plan-view" }, frame, footer);
-  return { element, canvas, heat, marks, legend, shelves, zones, at, key, tell, mapPointOf, centreOn: view.centreOn };
+  return {
+    element,
+    canvas,
+    heat,
+    marks,
+    legend,
+    shelves,
+    zones,
+    at,
+    key,
+    tell,
+    mapPointOf,
+    centreOn: view.centreOn,
+  };
 }

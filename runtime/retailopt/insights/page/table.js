@@ -21,7 +21,9 @@ export function sortableTable(caption, columns, rows, { sortBy = 0, firstRows = 
 
   const headers = columns.map((column) => {
     const label = [h("span", {}, column.label), column.hint && h("small", {}, column.hint)];
-    const content = column.value ? h("button", { type: "button", onclick: () => sort(column) }, label) : label;
+    const content = column.value
+      ? h("button", { type: "button", onclick: () => sort(column) }, label)
+      : label;
     return h("th", { scope: "col", class: column.kind ?? (column.text ? "text" : null) }, content);
   });
 
@@ -37,12 +39,33 @@ export function sortableTable(caption, columns, rows, { sortBy = 0, firstRows = 
       else header.removeAttribute("aria-sort");
     });
     const cell = (row, column, index) =>
-      h(index ? "td" : "th", { scope: index ? null : "row", class: headers[index].className || null }, (column.cell ?? column.value)(row));
-    put(body, [...rows].sort(order).slice(0, limit).map((row) => h("tr", {}, columns.map((column, index) => cell(row, column, index)))));
+      h(
+        index ? "td" : "th",
+        { scope: index ? null : "row", class: headers[index].className || null },
+        (column.cell ?? column.value)(row),
+      );
+    put(
+      body,
+      [...rows]
+        .sort(order)
+        .slice(0, limit)
+        .map((row) =>
+          h(
+            "tr",
+            {},
+            columns.map((column, index) => cell(row, column, index)),
+          ),
+        ),
+    );
     put(more, `Show more (${number(rows.length - limit)} left)`).hidden = rows.length <= limit;
   }
 
   draw();
-  const table = h("table", { class: "data", "aria-label": caption }, h("thead", {}, h("tr", {}, headers)), body);
+  const table = h(
+    "table",
+    { class: "data", "aria-label": caption },
+    h("thead", {}, h("tr", {}, headers)),
+    body,
+  );
   return h("div", {}, h("div", { class: "scroll" }, table), more);
 }

@@ -24,7 +24,10 @@ export async function request(path, { query = {}, token, ...options } = {}) {
   if (response.ok) return response;
   if (response.status === 401 && !token) session.onRejected();
   const { detail } = await response.json().catch(() => ({}));
-  const message = typeof detail === "string" ? detail : `The box answered with error ${response.status}. Try again shortly.`;
+  const message =
+    typeof detail === "string"
+      ? detail
+      : `The box answered with error ${response.status}. Try again shortly.`;
   throw Object.assign(new Error(message), { status: response.status });
 }
 

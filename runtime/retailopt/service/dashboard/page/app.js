@@ -11,7 +11,11 @@ import { visitsPage } from "./visits_page.js";
 
 const PAGES = {
   insights: { label: "Insights", show: insightsPage },
-  visits: { label: "Visits", show: (query) => (query.id ? visitPage(query.id) : visitsPage(query)), admin: true },
+  visits: {
+    label: "Visits",
+    show: (query) => (query.id ? visitPage(query.id) : visitsPage(query)),
+    admin: true,
+  },
   try: { label: "Try a recording", show: tryPage, admin: true },
   health: { label: "Health", show: healthPage },
 };
@@ -46,7 +50,11 @@ function signInForm(message) {
     { class: "card sign-in", onsubmit: submit },
     h("h1", {}, "Sign in"),
     h("p", { class: "hint" }, "See where shoppers walk, stop and buy. Nothing leaves this store."),
-    field("Access token", input, "Whoever installed the box can give you one. It is kept until you close this tab."),
+    field(
+      "Access token",
+      input,
+      "Whoever installed the box can give you one. It is kept until you close this tab.",
+    ),
     problem,
     h("button", { class: "primary" }, "Sign in"),
   );
@@ -75,7 +83,12 @@ function route() {
     const [wanted, search] = location.hash.slice(1).split("?");
     const allowed = Object.keys(PAGES).filter((name) => role === "admin" || !PAGES[name].admin);
     const current = allowed.includes(wanted) ? wanted : "insights";
-    put(nav, allowed.map((name) => h("a", { href: `#${name}`, "aria-current": name === current && "page" }, PAGES[name].label)));
+    put(
+      nav,
+      allowed.map((name) =>
+        h("a", { href: `#${name}`, "aria-current": name === current && "page" }, PAGES[name].label),
+      ),
+    );
     put(
       account,
       h("span", { class: "hint" }, role === "admin" ? "Admin" : "Read-only"),

@@ -7,7 +7,12 @@ import { STATUSES, badge, capitalised, pageTitle } from "./parts.js";
 
 const REFRESH_MS = 10_000;
 
-const facts = (pairs) => h("dl", { class: "facts" }, pairs.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value ?? DASH))));
+const facts = (pairs) =>
+  h(
+    "dl",
+    { class: "facts" },
+    pairs.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value ?? DASH))),
+  );
 
 async function healthCards() {
   const health = await fetchJson("health");
@@ -15,8 +20,16 @@ async function healthCards() {
   const tiles = h(
     "dl",
     { class: "tiles" },
-    tile("State", badge(health.ready ? "ready" : "not ready"), `Up for ${duration(Math.round(health.uptime_s))}`),
-    tile("In the queue", number(visits.queued + visits.running), `${health.workers_ready} of ${health.workers} workers ready`),
+    tile(
+      "State",
+      badge(health.ready ? "ready" : "not ready"),
+      `Up for ${duration(Math.round(health.uptime_s))}`,
+    ),
+    tile(
+      "In the queue",
+      number(visits.queued + visits.running),
+      `${health.workers_ready} of ${health.workers} workers ready`,
+    ),
     tile("Unsure tracks", percent(health.unsure_share), "In the last 24 hours"),
     tile("Free disk", `${(health.disk_free_bytes / 1e9).toFixed(1)} GB`, "For the data folder"),
   );
@@ -36,7 +49,12 @@ async function healthCards() {
     h(
       "div",
       { class: "halves" },
-      card("Stored visits", null, null, facts(STATUSES.map((status) => [capitalised(status), number(visits[status])]))),
+      card(
+        "Stored visits",
+        null,
+        null,
+        facts(STATUSES.map((status) => [capitalised(status), number(visits[status])])),
+      ),
       card("Versions and devices", null, null, facts(setup)),
     ),
   );
@@ -44,7 +62,10 @@ async function healthCards() {
 
 export function healthPage() {
   const body = h("div", { class: "live" });
-  const timer = setInterval(() => (body.isConnected ? load(body, healthCards) : clearInterval(timer)), REFRESH_MS);
+  const timer = setInterval(
+    () => (body.isConnected ? load(body, healthCards) : clearInterval(timer)),
+    REFRESH_MS,
+  );
   load(body, healthCards);
   return [pageTitle("Health of the box", "Updated every ten seconds."), body];
 }

@@ -5,30 +5,53 @@ import { h, menu, notice, put, saveCsv, saveFile } from "./dom.js";
 import { TABLE_LABELS, overview, periodText } from "./overview.js";
 import { pageTitle } from "./parts.js";
 
-const PRESETS = { 1: "Latest day", 7: "Latest 7 days", 30: "Latest 30 days", all: "All visits", custom: "Custom dates" };
+const PRESETS = {
+  1: "Latest day",
+  7: "Latest 7 days",
+  30: "Latest 30 days",
+  all: "All visits",
+  custom: "Custom dates",
+};
 const DAY_MS = 86_400_000;
 
 const shifted = (day, days) => new Date(Date.parse(day) + days * DAY_MS).toISOString().slice(0, 10);
 
 export function insightsPage(address) {
-  const dateInput = (label, value) => h("input", { type: "date", max: "9999-12-31", "aria-label": label, value });
+  const dateInput = (label, value) =>
+    h("input", { type: "date", max: "9999-12-31", "aria-label": label, value });
   const dates = {
     from: dateInput("From", address.from),
     to: dateInput("To", address.to),
     baseline_from: dateInput("Baseline from", address.baseline_from),
     baseline_to: dateInput("Baseline to", address.baseline_to),
   };
-  const preset = h("select", { "aria-label": "Period" }, Object.entries(PRESETS).map(([value, text]) => h("option", { value }, text)));
+  const preset = h(
+    "select",
+    { "aria-label": "Period" },
+    Object.entries(PRESETS).map(([value, text]) => h("option", { value }, text)),
+  );
   preset.value = address.from || address.to ? "custom" : address.days in PRESETS ? address.days : "30";
-  const compare = h("input", { type: "checkbox", checked: Boolean(address.baseline_from || address.baseline_to) });
+  const compare = h("input", {
+    type: "checkbox",
+    checked: Boolean(address.baseline_from || address.baseline_to),
+  });
   const baseline = h("span", { class: "range" }, dates.baseline_from, "to", dates.baseline_to);
-  const [subtitle, downloads, problem, body] = [h("span", {}, "…"), h("div"), h("div", { class: "problem" }), h("div")];
+  const [subtitle, downloads, problem, body] = [
+    h("span", {}, "…"),
+    h("div"),
+    h("div", { class: "problem" }),
+    h("div"),
+  ];
   const choices = {};
   let firstDay = null;
 
   function filter() {
-    const period = preset.value === "custom" ? { from: dates.from.value, to: dates.to.value } : { days: preset.value };
-    const against = compare.checked && { baseline_from: dates.baseline_from.value, baseline_to: dates.baseline_to.value };
+    const period =
+      preset.value === "custom" ? { from: dates.from.value, to: dates.to.value } : { days: preset.value };
+    const against = compare.checked && {
+      baseline_from: dates.baseline_from.value,
+      baseline_to: dates.baseline_to.value,
+    };
     return Object.fromEntries(Object.entries({ ...period, ...against }).filter(([, value]) => value));
   }
 
@@ -40,10 +63,14 @@ export function insightsPage(address) {
           .then(async (response) => (put(problem), save(name, await response.blob())))
           .catch((error) => put(problem, notice(error.message, "error"))),
     ];
-    const tables = Object.entries(TABLE_LABELS).filter(([table]) => table !== "comparison" || insights.comparison);
+    const tables = Object.entries(TABLE_LABELS).filter(
+      ([table]) => table !== "comparison" || insights.comparison,
+    );
     return menu("Download", [
       action("Report (HTML)", "insights/report.html", "report.html", saveFile),
-      ...tables.map(([table, label]) => action(`${label} (CSV)`, `insights/${table}.csv`, `${table}.csv`, saveCsv)),
+      ...tables.map(([table, label]) =>
+        action(`${label} (CSV)`, `insights/${table}.csv`, `${table}.csv`, saveCsv),
+      ),
       action("All figures (JSON)", "insights", "insights.json", saveFile),
     ]);
   }
@@ -56,11 +83,17 @@ export function insightsPage(address) {
     if (query.days === "all") delete query.days;
     put(downloads);
     load(body, async () => {
-      const [plan, insights] = await Promise.all([fetchJson("insights/plan"), fetchJson("insights", { query })]);
+      const [plan, insights] = await Promise.all([
+        fetchJson("insights/plan"),
+        fetchJson("insights", { query }),
+      ]);
       if (asked !== JSON.stringify(filter())) return null;
       firstDay = insights.first_day;
       if (preset.value !== "custom") {
-        [dates.from.value, dates.to.value] = [insights.period.first_day ?? "", insights.period.last_day ?? ""];
+        [dates.from.value, dates.to.value] = [
+          insights.period.first_day ?? "",
+          insights.period.last_day ?? "",
+        ];
       }
       put(subtitle, periodText(insights));
       put(downloads, downloadMenu(query, insights));
@@ -93,5 +126,9 @@ export function insightsPage(address) {
 
   const period = h("span", { class: "range" }, dates.from, "to", dates.to);
   const comparing = h("label", { class: "check" }, compare, "Compare");
-  return [pageTitle("Shopper insights", subtitle, preset, period, comparing, baseline, downloads), problem, body];
+  return [
+    pageTitle("Shopper insights", subtitle, preset, period, comparing, baseline, downloads),
+    problem,
+    body,
+  ];
 }

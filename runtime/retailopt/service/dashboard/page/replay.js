@@ -9,7 +9,9 @@ const SPEEDS = [1, 5, 20, 60];
 function basket(track, view, seek) {
   const items = track.anchors.filter((anchor) => anchor.kind === "item");
   const picked = items.filter((item) => item.matched && item.xy).sort((a, b) => a.time - b.time);
-  const marks = picked.map((item, index) => pin(view.at(item.xy), "item", svg("circle", { r: 9 }), svg("text", {}, String(index + 1))));
+  const marks = picked.map((item, index) =>
+    pin(view.at(item.xy), "item", svg("circle", { r: 9 }), svg("text", {}, String(index + 1))),
+  );
   const rows = picked.map((item, index) =>
     h(
       "li",
@@ -25,14 +27,24 @@ function basket(track, view, seek) {
   );
   const missing = items.filter((item) => !picked.includes(item)).map((item) => item.name);
   const count = h("span");
-  const list = h("ol", { class: "findings" }, rows, missing.length > 0 && h("li", { class: "hint" }, `Not found on the path: ${missing.join(", ")}`));
+  const list = h(
+    "ol",
+    { class: "findings" },
+    rows,
+    missing.length > 0 && h("li", { class: "hint" }, `Not found on the path: ${missing.join(", ")}`),
+  );
 
   function showUntil(time) {
     picked.forEach((item, index) => {
       marks[index].classList.toggle("later", item.time > time);
       rows[index].hidden = item.time > time;
     });
-    put(count, items.length ? `${picked.filter((item) => item.time <= time).length} of ${items.length} picked` : "This visit has no items.");
+    put(
+      count,
+      items.length
+        ? `${picked.filter((item) => item.time <= time).length} of ${items.length} picked`
+        : "This visit has no items.",
+    );
   }
 
   return { marks, showUntil, element: card("Basket", count, null, h("div", { class: "basket" }, list)) };
@@ -49,12 +61,32 @@ export function replay(plan, track) {
   const shopper = pin(points[0], "shopper", svg("circle", { r: 6 }));
   put(view.marks, svg("path", { class: "ahead", d: pathUpTo(last) }), walked, items.marks, radius, shopper);
   const radiusText = h("span");
-  put(view.legend, view.key("flow", "Path so far"), track.radius_m && view.key("radius", radiusText), view.key("item", "Item picked"));
+  put(
+    view.legend,
+    view.key("flow", "Path so far"),
+    track.radius_m && view.key("radius", radiusText),
+    view.key("item", "Item picked"),
+  );
 
-  const slider = h("input", { type: "range", min: 0, max: last, value: last, "aria-label": "Time", oninput: () => (pause(), draw()) });
+  const slider = h("input", {
+    type: "range",
+    min: 0,
+    max: last,
+    value: last,
+    "aria-label": "Time",
+    oninput: () => (pause(), draw()),
+  });
   const clock = h("span", { class: "clock" });
-  const button = h("button", { type: "button", class: "primary", onclick: () => (frame ? pause() : play()) }, "Play");
-  const speed = h("select", { "aria-label": "Speed" }, SPEEDS.map((value) => h("option", { value, selected: value === 20 }, `${value}×`)));
+  const button = h(
+    "button",
+    { type: "button", class: "primary", onclick: () => (frame ? pause() : play()) },
+    "Play",
+  );
+  const speed = h(
+    "select",
+    { "aria-label": "Speed" },
+    SPEEDS.map((value) => h("option", { value, selected: value === 20 }, `${value}×`)),
+  );
   let frame = null;
 
   function draw() {
@@ -101,11 +133,20 @@ export function replay(plan, track) {
   }
 
   draw();
-  const player = card("Replay", null, h("div", { class: "player" }, button, slider, clock, speed), view.element);
+  const player = card(
+    "Replay",
+    null,
+    h("div", { class: "player" }, button, slider, clock, speed),
+    view.element,
+  );
   const element = h(
     "div",
     { class: "stack" },
-    track.quality === "unsure" && notice(["This track is unsure, so it is left out of the insights.", ...track.doubts].join(" "), "warning"),
+    track.quality === "unsure" &&
+      notice(
+        ["This track is unsure, so it is left out of the insights.", ...track.doubts].join(" "),
+        "warning",
+      ),
     track.warnings.map((warning) => notice(warning)),
     h("div", { class: "with-side" }, player, items.element),
   );

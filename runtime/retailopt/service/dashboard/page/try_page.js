@@ -7,7 +7,12 @@ import { replay } from "./replay.js";
 
 export function tryPage() {
   const [motion, receipt] = [h("input", { type: "file" }), h("input", { type: "file" })];
-  const kind = h("select", {}, h("option", { value: "recording" }, "Phone sensors"), h("option", { value: "odometry" }, "Odometry (time, x, y)"));
+  const kind = h(
+    "select",
+    {},
+    h("option", { value: "recording" }, "Phone sensors"),
+    h("option", { value: "odometry" }, "Odometry (time, x, y)"),
+  );
   const button = h("button", { class: "primary" }, "Find the track");
   const result = h("div", { class: "stack", "aria-live": "polite" });
 
@@ -24,8 +29,15 @@ export function tryPage() {
         fetchJson("estimate", { method: "POST", body, query: { format: "json" } }),
         fetchJson("insights/plan"),
       ]);
-      const save = () => saveFile("track.json", new Blob([JSON.stringify(track)], { type: "application/json" }));
-      const verdict = h("div", { class: "tools" }, "Quality", badge(track.quality), h("button", { type: "button", onclick: save }, "Download the track"));
+      const save = () =>
+        saveFile("track.json", new Blob([JSON.stringify(track)], { type: "application/json" }));
+      const verdict = h(
+        "div",
+        { class: "tools" },
+        "Quality",
+        badge(track.quality),
+        h("button", { type: "button", onclick: save }, "Download the track"),
+      );
       put(result, verdict, replay(plan, track).element);
     } catch (error) {
       put(result, notice(error.message, "error"));
@@ -41,5 +53,8 @@ export function tryPage() {
     field("Receipt", receipt, "Optional. The till's CSV or JSON."),
     button,
   );
-  return [pageTitle("Try a recording", "Nothing is stored, and the insights do not change."), h("div", { class: "stack" }, form, result)];
+  return [
+    pageTitle("Try a recording", "Nothing is stored, and the insights do not change."),
+    h("div", { class: "stack" }, form, result),
+  ];
 }

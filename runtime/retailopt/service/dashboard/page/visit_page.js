@@ -14,7 +14,11 @@ function totals(visit) {
     { class: "tiles" },
     tile("Time in store", duration(visit.duration_s), "From coming in to leaving"),
     tile("Distance walked", metres(visit.distance_m), "Along the track"),
-    tile("Stops", number(stops.length), `${number(stops.filter((stop) => stop.bought).length)} with a purchase`),
+    tile(
+      "Stops",
+      number(stops.length),
+      `${number(stops.filter((stop) => stop.bought).length)} with a purchase`,
+    ),
     tile("Time queueing", duration(visit.queue_s), "In line and at the till"),
   );
 }
@@ -24,16 +28,34 @@ function timeline(visit, began, seek) {
     label: "At",
     text: true,
     value: (row) => stopwatch(row.start - began),
-    cell: (row) => h("button", { type: "button", class: "link", onclick: () => seek(row.start) }, stopwatch(row.start - began)),
+    cell: (row) =>
+      h(
+        "button",
+        { type: "button", class: "link", onclick: () => seek(row.start) },
+        stopwatch(row.start - began),
+      ),
   };
   const length = { label: "For", value: (row) => row.duration_s, cell: (row) => duration(row.duration_s) };
-  const outcome = (stop) => (stop.queueing ? "Queued" : stop.bought ? "Bought" : stop.shelf ? "Looked" : "Paused");
+  const outcome = (stop) =>
+    stop.queueing ? "Queued" : stop.bought ? "Bought" : stop.shelf ? "Looked" : "Paused";
   const list = (title, rows, ...columns) =>
-    card(title, null, null, rows.length ? sortableTable(title, [when, ...columns, length], rows, { firstRows: 10 }) : h("p", { class: "nothing" }, "None."));
+    card(
+      title,
+      null,
+      null,
+      rows.length
+        ? sortableTable(title, [when, ...columns, length], rows, { firstRows: 10 })
+        : h("p", { class: "nothing" }, "None."),
+    );
   return h(
     "div",
     { class: "halves" },
-    list("Stops", visit.stops, { label: "Shelf", text: true, value: (stop) => stop.shelf }, { label: "What", text: true, value: outcome }),
+    list(
+      "Stops",
+      visit.stops,
+      { label: "Shelf", text: true, value: (stop) => stop.shelf },
+      { label: "What", text: true, value: outcome },
+    ),
     list("Zones in order", visit.stays, { label: "Zone", text: true, value: (stay) => stay.zone }),
   );
 }
@@ -46,7 +68,10 @@ export async function visitPage(id) {
 
   const download = (format) => [
     `Track (${format === "geojson" ? "GeoJSON" : format.toUpperCase()})`,
-    () => request(`${path}/track`, { query: { format } }).then(async (response) => saveFile(`track.${format}`, await response.blob())).catch(report),
+    () =>
+      request(`${path}/track`, { query: { format } })
+        .then(async (response) => saveFile(`track.${format}`, await response.blob()))
+        .catch(report),
   ];
   const erase = () =>
     confirm(`Erase everything about the visit ${id}? This cannot be undone.`) &&
@@ -55,16 +80,31 @@ export async function visitPage(id) {
   const tracked = state.status === "done";
   const title = pageTitle(
     `Visit ${id}`,
-    [moment(state.started_at ?? state.opened_at), " ", badge(state.status), " ", tracked && badge(state.quality)],
+    [
+      moment(state.started_at ?? state.opened_at),
+      " ",
+      badge(state.status),
+      " ",
+      tracked && badge(state.quality),
+    ],
     h("a", { class: "button", href: "#visits" }, "All visits"),
     tracked && menu("Download", ["csv", "geojson", "json", "png"].map(download)),
     h("button", { type: "button", class: "danger", onclick: erase }, "Erase"),
   );
   if (!tracked) {
-    const why = state.cause ? emptyState("This visit failed", state.cause) : emptyState("No track yet", `The visit is ${state.status}.`);
+    const why = state.cause
+      ? emptyState("This visit failed", state.cause)
+      : emptyState("No track yet", `The visit is ${state.status}.`);
     return [title, problem, h("div", { class: "card" }, why)];
   }
-  const [track, { visit, plan }] = await Promise.all([fetchJson(`${path}/track`, { query: { format: "json" } }), fetchJson(`${path}/insights`)]);
+  const [track, { visit, plan }] = await Promise.all([
+    fetchJson(`${path}/track`, { query: { format: "json" } }),
+    fetchJson(`${path}/insights`),
+  ]);
   const player = replay(plan, track);
-  return [title, problem, h("div", { class: "stack" }, totals(visit), player.element, timeline(visit, track.time[0], player.seek))];
+  return [
+    title,
+    problem,
+    h("div", { class: "stack" }, totals(visit), player.element, timeline(visit, track.time[0], player.seek)),
+  ];
 }

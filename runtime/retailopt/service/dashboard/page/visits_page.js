@@ -33,16 +33,30 @@ async function visitTable(status) {
     const added = page.visits.map(visitRow);
     rows.append(...added);
     if (cursor) added[0]?.querySelector("a").focus();
-    const onclick = (event) => ((event.target.disabled = true), load(footer, () => nextPage(page.next_cursor)));
+    const onclick = (event) => (
+      (event.target.disabled = true),
+      load(footer, () => nextPage(page.next_cursor))
+    );
     return page.next_cursor && h("button", { type: "button", class: "more", onclick }, "Show older visits");
   }
 
   put(footer, await nextPage());
   if (!rows.firstChild) {
-    return status ? emptyState(`No ${status} visits`, "Choose another status.") : emptyState("No visits yet", "A visit appears here as soon as a phone opens it.");
+    return status
+      ? emptyState(`No ${status} visits`, "Choose another status.")
+      : emptyState("No visits yet", "A visit appears here as soon as a phone opens it.");
   }
-  const headers = ["Visit", "Time", "Status", "Quality", "Received", "Remark"].map((text) => h("th", { scope: "col", class: "text" }, text));
-  return [h("div", { class: "scroll" }, h("table", { class: "data", "aria-label": "Visits" }, h("thead", {}, h("tr", {}, headers)), rows)), footer];
+  const headers = ["Visit", "Time", "Status", "Quality", "Received", "Remark"].map((text) =>
+    h("th", { scope: "col", class: "text" }, text),
+  );
+  return [
+    h(
+      "div",
+      { class: "scroll" },
+      h("table", { class: "data", "aria-label": "Visits" }, h("thead", {}, h("tr", {}, headers)), rows),
+    ),
+    footer,
+  ];
 }
 
 export function visitsPage(address) {
