@@ -18,7 +18,16 @@ from pathlib import Path
 import httpx
 import pytest
 
-from support.service import ADMIN_TOKEN, CUSTOMER, SABOTEUR, ServiceProcess, all_bytes, shopper, wait_for
+from support.service import (
+    ADMIN_TOKEN,
+    CUSTOMER,
+    SABOTEUR,
+    ServiceProcess,
+    send,
+    send_and_hold,
+    shopper,
+    wait_for,
+)
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc and preloads a library")
 
@@ -27,21 +36,6 @@ def is_alive(pid):
     with suppress(FileNotFoundError, ProcessLookupError):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
     return False
-
-
-def send(box, misbehaviour, visit_id=None):
-    visit = shopper(0)
-    return box.open(
-        visit_id, anchors=visit.anchors(misbehaviour), odometry=visit.odometry, receipt=visit.receipt
-    )
-
-
-def send_and_hold(box, gate, visit_id=None):
-    """A visit that stays in its worker until the file `gate` exists."""
-    path = send(box, f"hold:{gate}", visit_id)
-    wait_for(Path(f"{gate}.held").exists)
-    assert box.state(path)["status"] == "running"
-    return path
 
 
 def test_every_accepted_visit_is_finished_once_despite_kill_9(store_folder, tmp_path):
@@ -106,17 +100,6 @@ def test_a_visit_that_crashes_or_hangs_its_worker_fails_alone(store_folder, tmp_
         for reason in ("error", "crash", "timeout"):
             assert box.metric(f'failures_total{{reason="{reason}"}}') == 1
         assert "A-PURCHASE" not in log.read_text()
-
-        erased = send_and_hold(box, tmp_path / "erased", "gone-while-running")
-        assert box.client.delete(erased).status_code == 204
-        (tmp_path / "erased").touch()
-        changed = send_and_hold(box, tmp_path / "changed")
-        assert b"gone-while-running" not in all_bytes(data) and box.client.get(erased).status_code == 404
-
-        box.client.put(f"{changed}/anchors", content=shopper(0).anchors("corrected"))
-        (tmp_path / "changed").touch()
-        assert box.outcome(changed)["revision"] == 1
-        assert "corrected" in box.client.get(f"{changed}/track?format=json").text
 
 
 @pytest.mark.skipif(not (shutil.which("cc") and shutil.which("openssl")), reason="needs cc and openssl")

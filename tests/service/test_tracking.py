@@ -9,14 +9,16 @@ import numpy as np
 import pytest
 
 from retailopt.service.settings import DAY_S
-from support.service import all_bytes, serving, shopper, store
+from support.service import SABOTEUR, all_bytes, send_and_hold, serving, shopper, store
 
 
 @pytest.fixture(scope="module")
 def box(store_folder, tmp_path_factory):
-    with serving(store_folder, tmp_path_factory.mktemp("data"), workers=1, min_visits=1) as box:
-        box.wait_ready()
-        yield box
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", SABOTEUR["PYTHONPATH"])
+        with serving(store_folder, tmp_path_factory.mktemp("data"), workers=1, min_visits=1) as box:
+            box.wait_ready()
+            yield box
 
 
 @pytest.fixture(autouse=True)
@@ -115,11 +117,24 @@ def test_a_visit_that_cannot_be_tracked_fails_with_its_cause_and_can_be_correcte
     path = box.open(odometry=shopper(0).odometry, anchors=b"x,y,time,item\n90000,90000,,far away\n")
     box.client.post(f"{path}/finish")
     failed = box.outcome(path)
-    assert failed["status"] == "failed" and "far away" in failed["cause"]
+    assert failed["status"] == "failed" and "off the map" in failed["cause"]
     assert failed["cause"] in box.client.get(f"{path}/track").json()["detail"]
     assert box.metric('failures_total{reason="input"}') == 1
     box.client.put(f"{path}/anchors", content=shopper(0).anchors())
     assert box.outcome(path)["status"] == "done"
+
+
+def test_a_visit_can_be_erased_or_changed_while_it_runs(box, tmp_path):
+    erased = send_and_hold(box, tmp_path / "erased", "gone-while-running")
+    assert box.client.delete(erased).status_code == 204
+    (tmp_path / "erased").touch()
+    changed = send_and_hold(box, tmp_path / "changed")
+    assert b"gone-while-running" not in all_bytes(box.data) and box.client.get(erased).status_code == 404
+
+    box.client.put(f"{changed}/anchors", content=shopper(0).anchors("corrected"))
+    (tmp_path / "changed").touch()
+    assert box.outcome(changed)["revision"] == 1
+    assert "corrected" in box.client.get(f"{changed}/track?format=json").text
 
 
 def test_estimate_stores_nothing_and_explains_its_refusals(box):

@@ -190,3 +190,18 @@ class ServiceProcess(Box):
         with suppress(ProcessLookupError):
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
+
+
+def send(box, misbehaviour, visit_id=None):
+    visit = shopper(0)
+    return box.open(
+        visit_id, anchors=visit.anchors(misbehaviour), odometry=visit.odometry, receipt=visit.receipt
+    )
+
+
+def send_and_hold(box, gate, visit_id=None):
+    """A visit that stays in its worker until the file `gate` exists."""
+    path = send(box, f"hold:{gate}", visit_id)
+    wait_for(Path(f"{gate}.held").exists)
+    assert box.state(path)["status"] == "running"
+    return path

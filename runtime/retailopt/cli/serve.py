@@ -24,8 +24,10 @@ def data_folder(data: Path | None, config: Path | None) -> Path:
     return load_settings({"data": data, "store": Path()}, config).data
 
 
-def _option(panel: str, meaning: str, default: object = False) -> Any:
-    return typer.Option(help=meaning, show_default=default and str(default), rich_help_panel=panel)
+def _option(panel: str, meaning: str, default: object = None) -> Any:
+    return typer.Option(
+        help=meaning, show_default=False if default is None else str(default), rich_help_panel=panel
+    )
 
 
 @app.command()
@@ -41,7 +43,7 @@ def serve(
     method: Annotated[Method | None, _option("Tracking", "Our tracker, or the paper's.", "refined")] = None,
     model: ModelOption = None,
     device: Annotated[Device | None, _option("Tracking", "Where the networks run.", "auto")] = None,
-    seed: Annotated[int | None, _option("Tracking", "The same seed gives the same track.", "0")] = None,
+    seed: Annotated[int | None, _option("Tracking", "The same seed gives the same track.", 0)] = None,
     workers: Annotated[int | None, _option("Tracking", "Tracking processes.", "one a core, up to 8")] = None,
     receipt_wait_s: Annotated[float | None, _option("Tracking", "Wait this long for a receipt.", 600)] = None,
     push_quiet_s: Annotated[float | None, _option("Tracking", "The silence that ends a push.", 15)] = None,

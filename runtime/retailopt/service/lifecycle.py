@@ -100,11 +100,12 @@ def spent_kinds(visit: VisitState, settings: Settings) -> tuple[str, ...]:
     Raw motion goes as soon as it has given a track. What a late receipt needs is only the relative `path`
     made from it, which says no more than the track does.
     """
-    raw = ("recording", "odometry", "push")
+    spent: tuple[str, ...]
     if visit.final:
-        spent = (*raw, "path", "receipt", "anchors")
+        spent = (*MOTION_KINDS, "path", "receipt", "anchors")
     elif visit.status == "done":
-        spent = raw if visit.finished else ("recording", "odometry")  # An unfinished push may resume.
+        # An unfinished push may resume.
+        spent = MOTION_KINDS if visit.finished else ("recording", "odometry")
     else:
         return ()
     return tuple(kind for kind in spent if kind == "path") if settings.keep_raw else spent

@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from retailopt.service.problems import Refusal, queue_full
 from retailopt.service.worker import JobFailed, Worker
 
 Task = Callable[[Worker], None]
+_Call = tuple[Future[Any], Callable[[Worker], Any]]
 
 _PAUSE_S = 1.0
 _LONGEST_PAUSE_S = 30.0
@@ -43,7 +45,8 @@ class WorkerPool:
         """Why the latest worker could not start."""
         self._name, self._threads, self._max_waiting = name, threads, max_waiting
         self._timeout_s, self._prepare, self._next_task = timeout_s, prepare, next_task
-        self._calls: deque[tuple[Future[Any], Callable[[Worker], Any]]] = deque()
+        self._quick_calls: deque[_Call] = deque()
+        self._slow_calls: deque[_Call] = deque()
         self._workers: set[Worker] = set()
         self._warm: set[Worker] = set()
         self._news = threading.Condition()
@@ -69,16 +72,15 @@ class WorkerPool:
             self._news_count += 1
             self._news.notify_all()
 
-    async def call(self, function: str, *arguments: object) -> Any:
-        """Run `module:function` in the next free worker."""
+    async def call(self, function: str, *arguments: object, slow: bool = False) -> Any:
+        """Run `module:function` in the next free worker. `slow` calls let the others go first."""
         if self.stopping or not self.size or (self.start_problem and not self.ready):
             raise _no_worker()
-        if len(self._calls) >= self._max_waiting:
+        calls = self._slow_calls if slow else self._quick_calls
+        if len(calls) >= self._max_waiting:
             raise queue_full()
         future: Future[Any] = Future()
-        self._calls.append(
-            (future, lambda worker: worker.call(function, *arguments, timeout_s=self._timeout_s))
-        )
+        calls.append((future, lambda worker: worker.call(function, *arguments, timeout_s=self._timeout_s)))
         self.wake()
         return await asyncio.wrap_future(future)
 
@@ -146,18 +148,18 @@ class WorkerPool:
             with self._news:
                 self._news.wait_for(lambda: self._news_count != seen, _PAUSE_S)
 
+    def _take_call(self) -> _Call | None:
+        for calls in (self._quick_calls, self._slow_calls):
+            with suppress(IndexError):
+                return calls.popleft()
+        return None
+
     def _next_call(self) -> Task | None:
-        try:
-            return partial(_answer, *self._calls.popleft())
-        except IndexError:
-            return None
+        call = self._take_call()
+        return partial(_answer, *call) if call else None
 
     def _refuse_waiting_calls(self) -> None:
-        while True:
-            try:
-                future, _ = self._calls.popleft()
-            except IndexError:
-                return
+        for future, _ in iter(self._take_call, None):
             if future.set_running_or_notify_cancel():
                 future.set_exception(_no_worker())
 

@@ -23,7 +23,7 @@ from retailopt.store.store_folder import write_store
 from retailopt_training.evaluation.service_client import RETAILOPT, LocalService, Timing, local_service
 
 _DISTINCT_VISITS = 6
-_MEMORY_BUDGET_S = 120
+_MEMORY_BUDGET_S = 140
 
 
 def measure_service(
@@ -38,7 +38,7 @@ def measure_service(
     """Send `visits` simulated recordings with 12 items, then `short_visits` of 20 s as odometry.
 
     Both the service and `batch` are timed warm, with the same number of workers. The short visits stop
-    after two minutes, and `short_visits` in the result says how many there were.
+    after 140 s, and `short_visits` in the result says how many there were.
     """
     tell = progress or (lambda _: None)
     workers = workers or cpu_count()

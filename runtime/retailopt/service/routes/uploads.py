@@ -55,8 +55,11 @@ TableOptions = Annotated[dict[str, Any], Depends(_table_options)]
 
 
 async def read_in_worker(service: Service, kind: str, upload: Path | bytes, options: dict[str, Any]) -> bytes:
+    """A receipt overtakes the recordings that wait, since it lets a visit start and a till go on."""
     try:
-        return await service.readers.call("retailopt.service.reading_jobs:read_upload", kind, upload, options)
+        return await service.readers.call(
+            "retailopt.service.reading_jobs:read_upload", kind, upload, options, slow=kind == "recording"
+        )
     except JobFailed as failure:
         # The readers advise flags, which are query parameters here.
         message = _FLAG.sub(lambda flag: f"?{flag[1].replace('-', '_')}={flag[2] or '…'}", str(failure))
