@@ -16,6 +16,8 @@ from retailopt.version import __version__
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 if TYPE_CHECKING:
+    from retailopt.insights.report import write_report
+    from retailopt.insights.visit_insights import describe_visit
     from retailopt.outputs.track_files import load_track, save_track
     from retailopt.store.store import Store
     from retailopt.track import Track
@@ -30,8 +32,10 @@ __all__ = [
     "Tracker",
     "Visit",
     "__version__",
+    "describe_visit",
     "load_track",
     "save_track",
+    "write_report",
 ]
 
 # Imported on first use, so that the command line starts without numpy or torch.
@@ -40,6 +44,8 @@ _HOMES = {
     "Track": "track",
     "Tracker": "tracker",
     "Visit": "visit",
+    "describe_visit": "insights.visit_insights",
+    "write_report": "insights.report",
     "load_track": "outputs.track_files",
     "save_track": "outputs.track_files",
 }

@@ -7,7 +7,13 @@ from retailopt.compiled import compiled
 from retailopt.tracking.refined.particles import inherit
 
 MOMENTS = 5
-"""Mean x, y and factor (two values), then the variance of the position, summed over both axes."""
+"""The central x, y and factor (two values), then the mean squared distance from that centre.
+
+The centre is the mean of a tight cloud. For a wide one it is near the geometric median, which follows the
+likeliest of several hypotheses rather than falling between them.
+"""
+_CORE_M = 0.8
+_MEDIAN_ROUNDS = 8
 
 
 class Ancestry:
@@ -50,17 +56,35 @@ class Ancestry:
 @compiled
 def _step_back(trail: Floats, parents: Ints, weights: Floats, elders: int, moments: Floats) -> Floats:
     """Fill in one generation's moments, and hand its weights to the generation before."""
+    living = np.flatnonzero(weights)
     inherited = np.zeros(elders)
-    x = y = real = imaginary = square = 0.0
-    x0, y0 = float(trail[0, 0]), float(trail[1, 0])
-    for index in range(len(weights)):
-        weight = weights[index]
-        if weight > 0:
-            dx, dy = trail[0, index] - x0, trail[1, index] - y0
-            x, y, square = x + weight * dx, y + weight * dy, square + weight * (dx * dx + dy * dy)
-            real, imaginary = real + weight * trail[2, index], imaginary + weight * trail[3, index]
-            if elders:
-                inherited[parents[index]] += weight
-    moments[0], moments[1], moments[2], moments[3] = x0 + x, y0 + y, real, imaginary
-    moments[4] = max(square - x * x - y * y, 0.0)
+    if elders:
+        for index in living:
+            inherited[parents[index]] += weights[index]
+    x, y, shares = trail[0][living].astype(np.float64), trail[1][living].astype(np.float64), weights[living]
+    pull = shares.copy()
+    centre_x, centre_y = _centre(x, y, pull)
+    if _variance(x, y, shares, centre_x, centre_y) > _CORE_M**2:
+        for _ in range(_MEDIAN_ROUNDS):  # Weiszfeld's iteration.
+            for i in range(len(x)):
+                pull[i] = shares[i] / np.sqrt((x[i] - centre_x) ** 2 + (y[i] - centre_y) ** 2 + _CORE_M**2)
+            centre_x, centre_y = _centre(x, y, pull)
+    moments[0], moments[1], moments[4] = centre_x, centre_y, _variance(x, y, shares, centre_x, centre_y)
+    moments[2], moments[3] = _centre(trail[2][living], trail[3][living], pull)
     return inherited
+
+
+@compiled
+def _centre(x: Floats, y: Floats, weights: Floats) -> tuple[float, float]:
+    total = sum_x = sum_y = 0.0
+    for i in range(len(x)):
+        total, sum_x, sum_y = total + weights[i], sum_x + weights[i] * x[i], sum_y + weights[i] * y[i]
+    return sum_x / total, sum_y / total
+
+
+@compiled
+def _variance(x: Floats, y: Floats, weights: Floats, centre_x: float, centre_y: float) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += weights[i] * ((x[i] - centre_x) ** 2 + (y[i] - centre_y) ** 2)
+    return total

@@ -12,7 +12,7 @@ from retailopt.tracking.refined.legs import Legs
 @dataclass(frozen=True, eq=False)
 class Explanation:
     positions: Complexes
-    """(joints,) the mean, as x + iy."""
+    """(joints,) the centre, as x + iy."""
     variances: Floats
     """(joints,) mean squared distance from it."""
     factors: Complexes

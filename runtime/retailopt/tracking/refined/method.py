@@ -40,21 +40,21 @@ def track_refined(
     with stages("smoothing"):
         explanation = smooth(scene, finding.explanation, rng) if settings.smooth else finding.explanation
         believed = explanation.path(scene.legs).view(np.float64).reshape(-1, 2)
+        spread_m = explanation.spread_m(scene.legs)
         inside = _inside(scene, believed)
         path = _waiting_at_the_door(believed, inside)
         matches = match_anchors(scene, path, expected_credit(scene, explanation))
     if settings.network_steps:
         with stages("network"):
             rows, targets = _anchor_targets(scene, matches, path)
-            spread = explanation.spread_m(scene.legs)
             path = polish(
-                path, spread, rows, targets, store.walkable.grid, settings.network_steps, device, seed
+                path, spread_m, rows, targets, store.walkable.grid, settings.network_steps, device, seed
             )
     with stages("projection"):
         xy = project(path, store.walkable, viterbi=settings.project)
     moved_m = np.linalg.norm(xy - believed, axis=1)
-    radius_m = radii(scene, explanation, moved_m)
-    reasons = doubts(scene, finding, matches, radius_m, moved_m, inside)
+    radius_m = radii(scene, spread_m, moved_m)
+    reasons = doubts(scene, finding, matches, spread_m, moved_m, inside)
     times_inside = steps.time[inside].tolist()
     return Track(
         time=steps.time,

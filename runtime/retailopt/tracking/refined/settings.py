@@ -17,19 +17,19 @@ class MotionSettings:
     drift_radps: float = 0.0015
     drift_walk: float = 0.00006
     heading_walk: float = 0.004
-    heading_per_turn: float = 0.012
-    scale_walk: float = 0.005
-    wander_along: float = 0.07
+    heading_per_turn: float = 0.008
+    scale_walk: float = 0.003
+    wander_along: float = 0.055
     """Error that lasts for about `wander_m` and then fades, as a share of the step."""
-    wander_across: float = 0.04
+    wander_across: float = 0.045
     wander_m: float = 8.0
-    slip_per_metre: float = 0.05
+    slip_per_metre: float = 0.065
     slip_per_second: float = 0.03
     slip_per_sigma: float = 0.5
     """Weight of the velocity model's own uncertainty."""
     volatility: float = 1.8
     """A visit's noise is this many times smaller or larger than the above, or equal; the search finds out."""
-    upset_per_metre: float = 0.001
+    upset_per_metre: float = 0.0015
     """Rate of sudden changes of heading, scale or position."""
     unknown_speed_mps: float = 0.6
     standing_shrink: float = 0.6
@@ -40,15 +40,15 @@ class MotionSettings:
 class WallSettings:
     """Negative log-likelihoods, per metre walked unless they say otherwise."""
 
-    comfort_m: float = 0.45
-    brushing: float = 1.0
+    comfort_m: float = 0.33
+    brushing: float = 0.8
     """At a wall, fading to nothing at `comfort_m`."""
-    per_depth: float = 6.0
+    per_depth: float = 5.0
     """Added for each metre of depth inside an obstacle."""
     crossing: float = 5.0
     """Once, for each thin wall."""
     outdoors: float = 0.3
-    threading: float = 0.5
+    threading: float = 0.6
     """Share of a blind walker's rate of hitting walls that a path earns for not hitting them.
 
     Without it, the likeliest path is a shrunken one in the widest open space.
@@ -66,8 +66,8 @@ class CueSettings:
 
     item_missed: float = 0.1
     """Chance that an item was picked by someone else, or somewhere else."""
-    point_m: float = 0.7
-    fix_m: float = 0.6
+    point_m: float = 0.5
+    fix_m: float = 0.5
     till_m: float = 0.5
     entrance_m: float = 0.8
     shelf_blur_m: float = 0.2

@@ -4,15 +4,16 @@ import numpy as np
 from scipy import ndimage
 
 from retailopt.arrays import Bools, Floats
-from retailopt.tracking.refined.explanation import Explanation
 from retailopt.tracking.refined.matching import Match
 from retailopt.tracking.refined.scene import Scene
 from retailopt.tracking.refined.search import Finding
 
-_RADIUS_PER_SPREAD = 1.6
-_SMALLEST_RADIUS_M = 0.3
-_VAGUE_M = 5.0
-_VAGUE_SHARE = 0.2
+_RADIUS_PER_SPREAD = 1.2
+_SMALLEST_RADIUS_M = 0.15
+_RADIUS_ON_POINTS_M = 1.7
+_LOST_M = 1.8
+_VAGUE_M = 4.0
+_VAGUE_SHARE = 0.15
 _CONFIRMED_SHARE = 0.8
 _MATCHED_SHARE = 0.5
 _FEWEST_ITEMS_TO_JUDGE = 4
@@ -21,17 +22,21 @@ _FORCED_SHARE = 0.08
 _UNKNOWN_SHARE = 0.4
 
 
-def radii(scene: Scene, explanation: Explanation, moved_m: Floats) -> Floats:
+def radii(scene: Scene, spread_m: Floats, moved_m: Floats) -> Floats:
     """(T,) nine-in-ten radii, for a track that was moved by `moved_m` from the explanation's path."""
-    spread = ndimage.gaussian_filter1d(explanation.spread_m(scene.legs), 2.0)
-    return np.sqrt((_RADIUS_PER_SPREAD * spread) ** 2 + _SMALLEST_RADIUS_M**2 + moved_m**2)
+    spread = ndimage.gaussian_filter1d(spread_m, 2.0)
+    # Anchors given as bare points were placed by eye, and a track that rests on them shares their error.
+    places = [place for cue in scene.cues if cue.anchor is not None for place in cue.anchor.places]
+    on_points = sum(place.id is None for place in places) / max(len(places), 1)
+    least_m = _SMALLEST_RADIUS_M + on_points * (_RADIUS_ON_POINTS_M - _SMALLEST_RADIUS_M)
+    return np.sqrt((_RADIUS_PER_SPREAD * spread) ** 2 + least_m**2 + moved_m**2)
 
 
 def doubts(
     scene: Scene,
     finding: Finding,
     matches: dict[int, Match],
-    radius_m: Floats,
+    spread_m: Floats,
     moved_m: Floats,
     inside: Bools,
 ) -> tuple[str, ...]:
@@ -42,7 +47,9 @@ def doubts(
     agreed = np.interp(np.arange(len(inside)), scene.legs.joint_rows, finding.confirmed)[inside].mean()
     if scene.settings.both_ends and agreed < _CONFIRMED_SHARE:
         found.append(f"Independent searches disagree about {1 - agreed:.0%} of the visit.")
-    if (vague := (radius_m[inside] > _VAGUE_M).mean()) > _VAGUE_SHARE:
+    if (spread := spread_m[inside].mean()) > _LOST_M:
+        found.append(f"Other paths, {spread:.1f} m away on average, fit the visit about as well.")
+    elif (vague := (spread_m[inside] > _VAGUE_M).mean()) > _VAGUE_SHARE:
         found.append(f"For {vague:.0%} of the visit the position is not known to within {_VAGUE_M:g} m.")
     if (forced := (moved_m[inside] > _FORCED_M).mean()) > _FORCED_SHARE:
         found.append(f"For {forced:.0%} of the visit the measured path does not fit the plan.")
