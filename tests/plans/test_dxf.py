@@ -131,6 +131,13 @@ def test_blocks_that_multiply_or_contain_themselves_are_refused(plan, load):
         load()
 
 
+def test_padded_lines_are_read(plan, tmp_path):
+    rectangle(plan.modelspace(), "FLOOR", 0, 0, 20, 12)
+    plan.saveas(path := tmp_path / "plan.dxf")
+    path.write_bytes(path.read_bytes().replace(b"\n", b" \n"))
+    assert imported(path).walkable.floor.area == 240
+
+
 def test_a_cut_off_file_is_not_half_read(plan, tmp_path):
     rectangle(plan.modelspace(), "FLOOR", 0, 0, 20, 12)
     plan.saveas(path := tmp_path / "plan.dxf")

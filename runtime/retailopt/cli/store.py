@@ -1,13 +1,15 @@
 """`retailopt store import` and `retailopt store check`."""
 
 import shlex
+import sys
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from retailopt.cli.console import note, printable, warn_all
+from retailopt.cli.console import note, printable, status, warn_all
 from retailopt.cli.reading_options import ColumnOption, EncodingOption, parse_columns
 from retailopt.errors import InputError
 from retailopt.files.wording import counted
@@ -115,7 +117,8 @@ def import_command(
         north_deg=north,
         time_zone=time_zone,
     )
-    store, layers = import_store(drawing, options)
+    with status("Importing") if sys.stderr.isatty() else nullcontext():
+        store, layers = import_store(drawing, options)
     if planogram:
         products, warnings = read_planogram(
             planogram, shelves=store.shelves, columns=parse_columns(column), encoding=encoding

@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import AutoMinorLocator, MaxNLocator
 from matplotlib.transforms import offset_copy
 
+from retailopt.arrays import Floats
 from retailopt.outputs.plan_plot import centres, plan_bounds
 from retailopt.outputs.plot_style import (
     GREEN,
@@ -70,7 +71,7 @@ def render_check(store: Store, findings: Sequence[Finding], title: str, summary:
     _label_shelves(axes, shelves, 72 * inches_per_m)
     _draw_findings(axes, findings)
 
-    inches = {"transform": figure.dpi_scale_trans}
+    inches: dict[str, Any] = {"transform": figure.dpi_scale_trans}
     put_text(figure, _MARGIN_IN, height - 0.35, title, most=70, fontsize=14, weight="bold", **inches)
     put_text(figure, _MARGIN_IN, height - 0.63, summary, color=MUTED, **inches)
     _draw_legend(figure, store, findings, (_MARGIN_IN / width, 1 - 0.92 / height))
@@ -87,7 +88,7 @@ def render_check(store: Store, findings: Sequence[Finding], title: str, summary:
 
 def _inches_per_metre(shelves: Sequence[Feature], extent_m: float) -> float:
     wanted = 0.0
-    if 0 < len(shelves) <= _MOST_LABELS:
+    if shelves:
         lengths_m = side_lengths([shelf.geometry for shelf in shelves])[:, 1]
         wanted = float(np.median([len(shelf.id) for shelf in shelves] / lengths_m)) * 5 * _LETTER_WIDTH / 72
     return float(np.clip(wanted * extent_m, *_SIDES_IN)) / extent_m
@@ -123,22 +124,34 @@ def _draw_features(axes: Axes, store: Store) -> None:
         fill_shapes(axes, [feature.geometry for feature in store.of_kind(kind)], zorder=2, **_STYLES[style])
     fill_shapes(axes, [store.walkable.floor], zorder=2, fill=False, **_STYLES["Walkable"])
     beside = offset_copy(axes.transData, axes.get_figure(root=True), x=7, units="points")
-    named = {"path_effects": HALO, "clip_on": True, "zorder": 5, "most": 24}
+    under = offset_copy(axes.transData, axes.get_figure(root=True), y=-7, units="points")
+    below: dict[str, Any] = {"transform": under, "rotation": 90, "ha": "center", "va": "top"}
+    named: dict[str, Any] = {"path_effects": HALO, "clip_on": True, "zorder": 5, "most": 24}
     points = [shelf for shelf in store.of_kind("shelf") if not shelf.geometry.area]
-    axes.scatter(*centres([shelf.geometry for shelf in points]).T, s=22, zorder=4, **_STYLES["Shelf"])
-    for shelf in points if len(points) <= _MOST_LABELS else ():
-        put_text(axes, *centres([shelf.geometry])[0], shelf.id, transform=beside, fontsize=6, **named)
+    xy = centres([shelf.geometry for shelf in points])
+    axes.scatter(xy[:, 0], xy[:, 1], s=22, zorder=4, **_STYLES["Shelf"])
+    for shelf, (x, y) in zip(points if len(points) <= _MOST_LABELS else (), xy, strict=False):
+        put_text(axes, x, y, shelf.id, transform=beside, fontsize=6, **named)
     for kind, (marker, colour) in _MARKERS.items():
         shapes = [feature.geometry for feature in store.of_kind(kind)]
         fill_shapes(axes, shapes, facecolor=colour, edgecolor=colour, alpha=0.25, zorder=3)
-        axes.scatter(*centres(shapes).T, s=55, marker=marker, color=colour, edgecolor="white", zorder=4)
-        for feature, (x, y) in zip(store.of_kind(kind)[:100], centres(shapes), strict=False):
-            put_text(axes, x, y, feature.id, transform=beside, color=colour, fontsize=8, **named)
+        xy = centres(shapes)
+        axes.scatter(xy[:, 0], xy[:, 1], s=55, marker=marker, color=colour, edgecolor="white", zorder=4)
+        placing = below if _in_a_close_row(axes, xy[:100]) else {"transform": beside}
+        for feature, (x, y) in zip(store.of_kind(kind)[:100], xy, strict=False):
+            put_text(axes, x, y, feature.id, color=colour, fontsize=8, **placing, **named)
     inside = offset_copy(axes.transData, axes.get_figure(root=True), x=4, y=-8, units="points")
     for zone in store.of_kind("zone")[:100]:
         corners = shapely.get_coordinates(zone.geometry)
         x, y = corners[np.argmax(corners[:, 1] - corners[:, 0])]  # The top left one.
         put_text(axes, x, y, zone.id, transform=inside, color=_PURPLE, fontsize=8, style="italic", **named)
+
+
+def _in_a_close_row(axes: Axes, xy: Floats) -> bool:
+    """Whether a name beside one of `xy` (N, 2) would run into the next."""
+    pixels = axes.transData.transform(xy)
+    apart_in = np.abs(pixels[:, None] - pixels) / _DPI
+    return bool((apart_in < (0.6, 0.12)).all(axis=2).sum() > len(xy))
 
 
 def _label_shelves(axes: Axes, shelves: Sequence[Feature], points_per_m: float) -> None:
@@ -166,7 +179,13 @@ def _draw_findings(axes: Axes, findings: Sequence[Finding]) -> None:
         for place, (x, y) in zip(finding.places[:30], centres(list(finding.places)), strict=False):
             if not place.area:
                 axes.scatter(x, y, s=150, zorder=3.5, **style)
-            text = {"color": "white", "fontsize": 7, "weight": "bold", "ha": "center", "zorder": 6}
+            text: dict[str, Any] = {
+                "color": "white",
+                "fontsize": 7,
+                "weight": "bold",
+                "ha": "center",
+                "zorder": 6,
+            }
             put_text(axes, x, y, str(number), bbox=badge, transform=shift, clip_on=True, **text)
 
 

@@ -9,6 +9,9 @@ from shapely.errors import ShapelyError
 from shapely.geometry.base import BaseGeometry
 
 from retailopt.errors import InputError
+from retailopt.files.input_file import InputFile, Source
+from retailopt.files.json_files import parse_json
+from retailopt.files.text import read_text
 from retailopt.store.map_limits import LARGEST_COORDINATE, check_counts
 
 
@@ -37,6 +40,15 @@ def _is_storable(character: str) -> bool:
     return character >= " " and not "\ud800" <= character <= "\udfff"
 
 
+def read_document(source: Source) -> Any:
+    """The parsed file. One that is plainly past the limits is refused first, as parsing it takes seconds."""
+    file = InputFile.of(source)
+    text = read_text(file)
+    objects = text.count("{")  # A feature has a few, and a few brackets that are not vertices.
+    check_counts(file.name, shapes=objects // 6, vertices=text.count("[") - 2 * objects)
+    return parse_json(text, file.name)
+
+
 def parse_features(document: Any, source: Path | str) -> list[RawFeature]:
     """The features of a FeatureCollection, less those that have no geometry."""
     entries = document.get("features") if isinstance(document, dict) else None
@@ -55,7 +67,7 @@ def parse_features(document: Any, source: Path | str) -> list[RawFeature]:
             check_counts(source, vertices=vertices)
             with np.errstate(all="ignore"):
                 geometry = shapely.force_2d(shapely.geometry.shape(entry["geometry"]))
-            sound = np.all(np.abs(shapely.get_coordinates(geometry)) < LARGEST_COORDINATE)
+            sound = bool(np.all(np.abs(shapely.get_coordinates(geometry)) < LARGEST_COORDINATE))
         except (ShapelyError, ValueError, TypeError, LookupError, AttributeError, OverflowError):
             sound = False
         name = id_text(properties.get("id")) or id_text(entry.get("id"))

@@ -13,11 +13,10 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from retailopt.errors import InputError
-from retailopt.files.json_files import read_json
 from retailopt.files.wording import counted, listed, quoted
 from retailopt.store.features import Feature, Kind
 from retailopt.store.geography import looks_like_degrees, to_metres
-from retailopt.store.geojson import RawFeature, parse_features
+from retailopt.store.geojson import RawFeature, id_text, parse_features, read_document
 from retailopt.store.names import with_unique_ids
 from retailopt.store.polygons import is_scribble, simple_parts, thicken, valid_area
 from retailopt.store.store import Store
@@ -32,7 +31,7 @@ _NAMED_KINDS = ("shelf", "checkout", "zone")  # Planograms, receipts and reports
 
 def read_map(path: Path) -> Store:
     """The map as a store with no planogram. Its size and its walkable space are not checked."""
-    document = read_json(path)
+    document = read_document(path)
     settings = read_settings(document, path) if isinstance(document, dict) else {}
     raw = parse_features(document, path)
     kinds = [_kind_of(feature, path) for feature in raw]
@@ -85,7 +84,7 @@ def map_text(store: Store) -> str:
 def read_settings(document: dict[str, Any], source: Path) -> dict[str, Any]:
     """The top-level members that are stated, as arguments of `Store`."""
     version = document.get("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if id_text(version) != str(FORMAT_VERSION):
         raise InputError(
             f"{source}: its format_version is {version!r:.40}, "
             f"and this release reads version {FORMAT_VERSION}. Upgrade RetailOpt."

@@ -1,9 +1,11 @@
 """DXF drawings: the model space, with its blocks placed."""
 
+import io
 import itertools
 import logging
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -40,7 +42,7 @@ def read_dxf(path: Path) -> Drawing:
     was_disabled, logger.disabled = logger.disabled, True
     try:
         with np.errstate(all="ignore"):
-            return _drawing_of(_open(path), path, states_unit=b"$INSUNITS" in content)
+            return _drawing_of(_open(path, content), path, states_unit=b"$INSUNITS" in content)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # ezdxf answers a damaged file with exceptions of every kind.
@@ -57,11 +59,13 @@ def _check_quickly(content: bytes, path: Path) -> None:
     check_counts(path, vertices=sum(map(content.count, markers)))
 
 
-def _open(path: Path) -> Any:
-    try:
-        return readfile(path)
-    except (OSError, DXFError):
-        return recover.readfile(path)[0]
+def _open(path: Path, content: bytes) -> Any:
+    """The forgiving reader is slower, so it gets only what the strict one fails on or finds empty."""
+    with suppress(OSError, DXFError):
+        document = readfile(path)
+        if len(document.modelspace()) or content.startswith(b"AutoCAD Binary"):
+            return document
+    return recover.read(io.BytesIO(b"\n".join(line.rstrip() for line in content.splitlines())))[0]
 
 
 def _drawing_of(document: Any, path: Path, *, states_unit: bool) -> Drawing:

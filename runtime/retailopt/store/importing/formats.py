@@ -6,7 +6,7 @@ from pathlib import Path
 from retailopt.errors import InputError
 from retailopt.files.archives import is_folder, is_zip
 from retailopt.files.input_file import InputFile
-from retailopt.files.json_files import looks_like_json, read_json
+from retailopt.files.json_files import looks_like_json
 from retailopt.files.text import read_head
 from retailopt.limits import MAX_TEXT_BYTES
 from retailopt.store.importing.drawing import Drawing
@@ -47,7 +47,7 @@ def read_drawing(path: Path, options: ImportOptions) -> Drawing:
         raise InputError(f"{path}: {_ADVICE[head[:4]]}")
     text, _ = read_head(file)
     if looks_like_json(text):
-        return read_geojson(read_json(file), path)
+        return read_geojson(path)
     if re.search(r"<(\w+:)?svg\b", text):
         from retailopt.store.importing.svg import read_svg
 

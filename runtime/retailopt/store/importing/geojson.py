@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from retailopt.errors import InputError
-from retailopt.store.geojson import RawFeature, id_text, parse_features
+from retailopt.store.geojson import RawFeature, id_text, parse_features, read_document
 from retailopt.store.importing.drawing import Drawing, Shape
 from retailopt.store.importing.layers import role_by_name
 from retailopt.store.map_file import KINDS, read_settings
@@ -18,8 +18,9 @@ _NAME_KEYS = ("name", "ref", "label")
 _LOCAL_RANGE = 10_000  # A GIS stamps some system on a plan drawn near (0, 0), which is on no real place.
 
 
-def read_geojson(document: Any, path: Path) -> Drawing:
+def read_geojson(path: Path) -> Drawing:
     """Any of a feature's kind, layer, type, class or category can be its layer."""
+    document = read_document(path)
     features = parse_features(document, path)
     shapes = [_shape_of(feature) for feature in features]
     if shapes and document.get("crs"):
@@ -50,7 +51,8 @@ def _in_lonlat(shapes: list[Shape], crs: Any, path: Path) -> list[Shape]:
     network.set_network_enabled(False)
     try:
         transformer = Transformer.from_crs(CRS(str(crs["properties"]["name"])), "OGC:CRS84", always_xy=True)
-        lonlat = np.column_stack(transformer.transform(*points.T.tolist(), errcheck=True))
+        x, y = points.T.tolist()
+        lonlat = np.column_stack(transformer.transform(x, y, errcheck=True))
     except (exceptions.ProjError, LookupError, TypeError, ValueError):
         raise InputError(
             f"{path}: its coordinates cannot be converted from its 'crs'. Export it in EPSG:4326, "

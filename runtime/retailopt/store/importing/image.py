@@ -20,6 +20,7 @@ from retailopt.store.polygons import simple_parts, valid_area
 FORMATS = ("PNG", "JPEG", "PPM", "BMP", "GIF", "TIFF", "WEBP")
 
 _LONGEST_SIDE_PX = 3_000  # Larger pictures are traced at a coarser grain.
+_MOST_PIECES = 10_000
 _SPECK_PX = 4
 _DARKER_BY = 25  # Grey levels under the floor's, which leaves a robot map's "unknown" grey solid.
 _SMALLEST_ROOM_SHARE = 0.1
@@ -39,10 +40,11 @@ def read_image(path: Path, *, threshold: int | None = None, invert: bool = False
             "The floor must be light and the walls dark: try --threshold or --invert."
         )
     solid = _fill_sealed_spaces(_without_specks(solid))
-    if np.count_nonzero(np.diff(np.diff(solid, axis=0), axis=1)) > MAX_VERTICES:
+    corners = np.count_nonzero(np.diff(np.diff(solid, axis=0), axis=1))
+    if corners > MAX_VERTICES or ndimage.label(solid)[1] > _MOST_PIECES:
         raise InputError(
-            f"{path}: tracing it would pass the limit of {MAX_VERTICES:,} vertices. "
-            "Use a clean plan with no texture or hatching, or try --threshold."
+            f"{path}: tracing it would pass the limit of {MAX_VERTICES:,} vertices "
+            f"or {_MOST_PIECES:,} pieces. Use a clean plan with no texture or hatching, or try --threshold."
         )
     overhang = np.array([0, len(solid) * grain - grey.height])
     pieces = [shapely.transform(piece, lambda xy: xy * grain - overhang) for piece in _trace(solid)]

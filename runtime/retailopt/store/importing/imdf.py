@@ -8,10 +8,9 @@ import shapely
 
 from retailopt.errors import InputError
 from retailopt.files.archives import open_members
-from retailopt.files.json_files import read_json
 from retailopt.files.wording import listed, quoted
 from retailopt.limits import MAX_UNZIPPED_SHEET_BYTES
-from retailopt.store.geojson import RawFeature, id_text, parse_features
+from retailopt.store.geojson import RawFeature, id_text, parse_features, read_document
 from retailopt.store.importing.drawing import Drawing, Role, Shape
 from retailopt.store.importing.layers import role_by_name
 from retailopt.store.importing.repair import check_untangled
@@ -63,7 +62,7 @@ def _read_features(path: Path) -> dict[str, list[RawFeature]]:
         for inner, file in members.items():
             name = PurePosixPath(inner.lower())
             if name.stem in features and name.suffix in (".geojson", ".json"):
-                features[name.stem] += parse_features(read_json(file), file.name)
+                features[name.stem] += parse_features(read_document(file), file.name)
                 check_size(path, [feature.geometry for found in features.values() for feature in found])
     if not features["level"]:
         raise InputError(

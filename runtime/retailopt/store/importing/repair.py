@@ -76,20 +76,26 @@ def bridges(lines: Sequence[BaseGeometry]) -> list[BaseGeometry]:
 
 def enclosure(walls: BaseGeometry) -> BaseGeometry:
     """What `walls` surround, themselves included, once their doorways are shut. It may be empty."""
-    closed = []
+    closed, grown, grown_m = [], walls, 0.0
     for doorway_m in _DOORWAYS_M:
-        grown = without_holes(walls.buffer(doorway_m / 2 + PRECISION_M, **_MITRED))
-        closed.append(
-            grown.buffer(-doorway_m / 2 - 2 * PRECISION_M, **_MITRED).buffer(PRECISION_M, **_MITRED)
-        )
+        reach_m = doorway_m / 2 + PRECISION_M
+        grown, grown_m = without_holes(_grow(grown, reach_m - grown_m)), reach_m
+        closed.append(_grow(grown.buffer(-reach_m - PRECISION_M, **_MITRED), PRECISION_M))
     # Shut no wider gap than needed, so that the outline keeps its recesses.
     return next(area for area in closed if area.area >= 0.8 * max(area.area for area in closed))
 
 
 def surrounds_space(walls: BaseGeometry, enclosed: BaseGeometry) -> bool:
     """Whether `walls` bend around `enclosed`, as outer walls do and rows of free-standing shelves do not."""
-    pieces = shapely.get_parts(walls.buffer(GAP_M / 2, **_MITRED))
+    pieces = shapely.get_parts(_grow(walls, GAP_M / 2))
     hulls = shapely.convex_hull(pieces)
     bent = ~shapely.is_empty(shapely.buffer(hulls, -BIGGEST_FITTING_M / 2))
     embraced_m2 = np.sum(shapely.area(hulls[bent]) - shapely.area(pieces[bent]))
     return bool(embraced_m2 > 0.2 * enclosed.area > 0 and enclosed.area > 0.3 * walls.convex_hull.area)
+
+
+def _grow(geometry: BaseGeometry, distance_m: float) -> BaseGeometry:
+    """Part by part: one buffer of thousands of overlapping parts takes gigabytes."""
+    lines = shapely.line_merge(shapely.MultiLineString(simple_parts(geometry, 1)))
+    parts = [*simple_parts(geometry, 2), *simple_parts(lines, 1)]
+    return shapely.union_all(shapely.buffer(np.array(parts, object), distance_m, **_MITRED))
