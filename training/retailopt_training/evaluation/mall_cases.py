@@ -34,7 +34,8 @@ def mall_cases(root: Path, site: str, condition: str | Sequence[str]) -> Iterato
         raise InputError(f"There is no condition {min(unknown)!r}. Use one of: {', '.join(CONDITIONS)}.")
     for floor in mall_floors(Path(root), site):
         store = load_mall_store(floor)
-        walks, everywhere = [], [np.empty((0, 2))]
+        walks = []
+        everywhere: list[Floats] = [np.empty((0, 2))]
         for name, recording, waypoints in mall_walks(floor):
             everywhere.append(waypoints[:, 1:])
             if is_long_enough(waypoints):

@@ -22,7 +22,7 @@ def read_truth(path: Path) -> tuple[Floats, Floats, list[str]]:
     units = [series.header.units.get(axis, "m") for axis in "xy"]
     if unknown := set(units) - set(METRES_PER_UNIT):
         raise InputError(f"{path}: its positions are in {min(unknown)!r}. Give x and y in the map's metres.")
-    xy = series.stack("x", "y") * [METRES_PER_UNIT[unit] for unit in units]
+    xy: Floats = series.stack("x", "y") * [METRES_PER_UNIT[unit] for unit in units]
     time, xy = tidy_series(series.values["time"], xy, series.name, warnings)
     if not len(time):
         raise InputError(f"{path}: it has no usable row. Give at least one row of time,x,y.")

@@ -18,7 +18,8 @@ def align_by_tsp(path: Floats, targets: Sequence[Target], store: Store) -> Float
     """(T, 2) from the first timed anchor, or else an entrance, to the last. It uses no motion."""
     timed = sorted(((t.row, t.points) for t in targets if t.row is not None), key=lambda pair: pair[0])
     first_row, start = 0, shapely.get_coordinates([f.geometry.centroid for f in store.of_kind("entrance")])
-    last_row, end = len(path) - 1, np.empty((0, 2))
+    last_row = len(path) - 1
+    end: Floats = np.empty((0, 2))
     if timed and (len(timed) > 1 or timed[0][0] < len(path) / 2):
         first_row, start = timed.pop(0)
     if timed:

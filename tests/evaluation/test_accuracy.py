@@ -1,0 +1,60 @@
+"""A guard against losing accuracy. The subsets are small, so the limits are looser than the targets."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from retailopt_training.evaluation.case import spread_evenly
+from retailopt_training.evaluation.folder_cases import folder_cases
+from retailopt_training.evaluation.mall_cases import CONDITIONS, mall_cases
+from retailopt_training.evaluation.methods import methods_named
+from retailopt_training.evaluation.runner import Runner
+from retailopt_training.evaluation.scores import summarise
+from retailopt_training.evaluation.simulated_cases import simulated_cases
+
+
+def scored(method, cases):
+    scores = Runner(methods_named([method], "walks")).run(list(cases))
+    assert sum(score.crossings for score in scores) == 0
+    return scores
+
+
+def coverage(scores):
+    return np.concatenate([score.errors_m <= score.radii_m for score in scores]).mean()
+
+
+@pytest.fixture(scope="module")
+def walks(data):
+    """Six walks in each condition, from the training site's first floor."""
+    return spread_evenly(
+        list(islice(mall_cases(data / "malls", "site1", CONDITIONS), 12 * len(CONDITIONS))), 6
+    )
+
+
+def test_refined_on_real_walks(walks):
+    scores = scored("refined", walks)
+    means_m = {row["condition"]: row["mean_m"] for row in summarise(scores)}
+    limits_m = {"both-ends": 1.65, "no-compass": 1.75, "checkout-only": 2.05, "dirty-receipt": 1.75}
+    assert all(means_m[condition] < limit_m for condition, limit_m in limits_m.items()), means_m
+    assert 0.78 < coverage(scores) < 0.98
+
+
+def test_paper_on_real_walks(walks):
+    (row,) = summarise(scored("paper", [case for case in walks if case.condition == "both-ends"]))
+    assert row["mean_m"] < 1.6
+
+
+def test_refined_on_the_supermarket(data):
+    root = data / "supermarket"
+    scores = scored(
+        "refined", islice(folder_cases(root / "visits", root / "store", root / "truth", "supermarket"), 3)
+    )
+    assert np.mean([score.error_m for score in scores]) < 0.6
+
+
+def test_refined_on_simulated_trips():
+    models = ("heading-walk", "wrong-scale", "wrong-compass", "gyro-bias")
+    scores = scored("refined", simulated_cases(4, layouts=["demo"], error_models=models, duration_s=300))
+    assert np.mean([score.error_m for score in scores]) < 0.5
+    assert coverage(scores) > 0.8
