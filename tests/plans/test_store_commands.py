@@ -1,6 +1,8 @@
+import io
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +95,12 @@ def test_other_files_are_named(cli, content, message):
     Path("plan.dxf").write_bytes(content)
     code, _, errors = cli("store", "import", "plan.dxf", "-o", "shop")
     assert code == 2 and message in errors
+
+
+def test_an_ascii_terminal_is_no_obstacle(cli, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert cli("store", "import", "plan.json", "-o", "店")[0] == 0
+    assert rb"Wrote \u5e97" in terminal.buffer.getvalue()
 
 
 def test_check_fails_on_an_unusable_store_and_on_problems_when_strict(cli):
