@@ -25,6 +25,8 @@ _TILL_WRONG = 0.01
 _TILL_CLOCK_S = 60.0
 _STARTS_ELSEWHERE = 0.1
 _ENDS_ELSEWHERE = 0.3
+_LEAVES_ELSEWHERE = 0.3
+_WALK_TO_DOOR_M = 15.0
 _DOOR_DELAY_S = 45.0
 _EXIT_M = 1.3
 _WALKING_SPEED_MPS = 1.0
@@ -90,6 +92,8 @@ def cues_for(
     if not any(anchor.kind == "checkout" and anchor.places for anchor in anchors):
         exits = doors + [Place(till.geometry) for till in store.of_kind("checkout")]
         add(at_door[::-1], footprints_of(exits, _EXIT_M), _ENDS_ELSEWHERE, None, len(picks) - 1)
+    elif (leaving := np.abs(gait.moves) * ~gait.standing * (steps.time > paid)).sum() > _WALK_TO_DOOR_M:
+        add(leaving, footprints_of(doors, settings.entrance_m), _LEAVES_ELSEWHERE, None, None)
     return cues
 
 

@@ -47,7 +47,7 @@ class WallSettings:
     """Added for each metre of depth inside an obstacle."""
     crossing: float = 5.0
     """Once, for each thin wall."""
-    outdoors: float = 0.3
+    outdoors: float = 0.1
     threading: float = 0.6
     """Share of a blind walker's rate of hitting walls that a path earns for not hitting them.
 

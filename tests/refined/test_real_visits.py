@@ -1,0 +1,177 @@
+"""What real visits do to a tracker, one hazard at a time, on simulated trips."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+from shapely import Point, affinity, box
+
+from retailopt import InputError, Tracker, Visit
+from retailopt.odometry.odometry import Odometry
+from retailopt.simulation.layouts import convenience_store, demo_store
+from retailopt.simulation.odometry_errors import ErrorModel, drifted_odometry
+from retailopt.simulation.shoppers import simulate_trip
+from retailopt.store.anchors import Anchor, Place
+from retailopt.store.features import Feature
+from retailopt.tracking.refined import passes
+from support.floors import stays_in_free_space, store_of
+
+STORE = demo_store()
+
+
+def shop(seed, errors="heading-walk", store=STORE, **options):
+    rng = np.random.default_rng(seed)
+    trip = simulate_trip(store, rng, **{"items": 7, "duration_s": 240} | options)
+    return trip, Visit(drifted_odometry(trip, errors, rng), trip.receipt)
+
+
+def estimate(visit, store=STORE, **options):
+    track = Tracker(store, device="cpu", **options).estimate(visit)
+    assert stays_in_free_space(store, track.xy)
+    assert np.diff(track.time) == pytest.approx(0.5)
+    assert np.isfinite(track.radius_m).all()
+    return track
+
+
+def through(corners, speed_mps=1.2):
+    """Exact odometry along a line through the corners."""
+    xy = np.array(corners, dtype=float)
+    time = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(xy, axis=0), axis=1))]) / speed_mps
+    return Odometry(time, xy)
+
+
+def fix(x, y, time):
+    return Anchor("fix", "fix", (Place(Point(x, y)),), time)
+
+
+HAZARDS = {
+    "drifting heading": {"errors": "gyro-bias"},
+    "heading jumps": {"errors": "heading-jumps"},
+    "wrong compass": {"errors": "wrong-compass"},
+    "half the distance": {"errors": ErrorModel(heading_walk_deg=2, scale_range=(0.5, 0.5), white_mps=0.02)},
+    "twice the distance": {"errors": ErrorModel(heading_walk_deg=2, scale_range=(2, 2), white_mps=0.04)},
+    "till a minute early": {"till_offset_s": -58, "ends": "door"},
+    "till a minute late": {"till_offset_s": 58},
+    "begins among the shelves": {"begins": "inside"},
+    "begins and ends outside": {"begins": "outside", "ends": "outside"},
+    "a gap": {"gaps": 1},
+    "no receipt": {"items": 0},
+    "twenty seconds": {"items": 1, "duration_s": 20},
+}
+
+
+@pytest.mark.parametrize("hazard", HAZARDS)
+def test_the_track_follows_the_shopper(hazard):
+    trip, visit = shop(list(HAZARDS).index(hazard), **HAZARDS[hazard])
+    track = estimate(visit)
+    assert trip.errors_m(track.time, track.xy).mean() < 1.2
+    assert track.quality == "good" or hazard == "twenty seconds", track.doubts  # Too short to be sure of.
+
+
+def test_time_outside_is_reported_and_spent_at_the_door():
+    trip, visit = shop(3, begins="outside", ends="outside")
+    track = estimate(visit)
+    assert track.inside == pytest.approx(trip.inside, abs=4)
+    assert STORE.of_kind("entrance")[0].geometry.distance(Point(track.xy[0])) < 3
+    assert track.radius_m[0] > 5
+
+
+def test_each_item_gets_its_shelf_and_time_or_is_unmatched():
+    trip, visit = shop(5, items=10, duration_s=400)
+    picks = {stop.sku: stop for stop in trip.stops if stop.kind == "pick"}
+    route = shapely.LineString(trip.xy)
+    stranger = next(
+        sku
+        for sku, shelves in STORE.planogram.items()
+        if all(STORE.shelves[shelf].geometry.distance(route) > 5 for shelf in shelves)
+    )
+    receipt = replace(visit.receipt, skus=(*visit.receipt.skus, stranger, "not stocked"))
+    visited = {anchor.name: anchor for anchor in estimate(replace(visit, receipt=receipt)).anchors}
+    assert not visited[stranger].matched
+    assert not visited["not stocked"].matched
+    found = [
+        (visited[sku], stop) for sku, stop in picks.items() if sku in visited and visited[sku].candidates
+    ]
+    right = [
+        a.matched and a.place == stop.shelf and stop.start - 2 <= a.time <= stop.end + 2 for a, stop in found
+    ]
+    assert len(right) >= 6
+    assert sum(right) >= len(right) - 1
+
+
+def test_of_a_products_two_places_the_visited_one_is_named():
+    shelves = {"near": box(10, 6, 11, 6.5), "behind": box(10, 6.5, 11, 7)}
+    store = store_of(
+        box(0, 3.5, 24, 12), [box(2, 6, 22, 7)], [Feature("shelf", *shelf) for shelf in shelves.items()]
+    )
+    walk = Odometry(np.array([0.0, 8, 14, 22]), np.array([[0, 0], [9.5, 0], [9.5, 0], [19, 0.0]]))
+    item = Anchor("item", "tea", tuple(Place(shape, name) for name, shape in reversed(shelves.items())))
+    tea = estimate(Visit(walk, anchors=(fix(1, 5.4, 0), fix(20, 5.4, 22), item)), store).anchors[-1]
+    assert (tea.place, tea.time) == ("near", pytest.approx(11, abs=2))
+
+
+def test_the_radius_covers_about_nine_positions_in_ten():
+    covered = []
+    for seed, errors in enumerate(
+        ["mild", "heading-walk", "noisy", "turn-scale", "creep", "compass", "gyro-bias"]
+    ):
+        trip, visit = shop(seed + 20, errors, duration_s=180, items=5)
+        track = estimate(visit)
+        covered.append(np.linalg.norm(track.xy - trip.xy_at(track.time), axis=1) <= track.radius_m)
+    assert 0.83 < np.concatenate(covered).mean() < 0.97
+
+
+def test_a_walk_from_another_store_is_unsure():
+    _, visit = shop(7, items=10, duration_s=400)
+    elsewhere = shop(7, store=convenience_store(), items=10, duration_s=400)[1]
+    track = estimate(replace(elsewhere, motion=visit.motion), convenience_store())
+    assert track.quality == "unsure"
+    assert track.doubts
+
+
+def test_a_walk_that_could_be_anywhere_is_unsure_and_has_a_wide_radius():
+    track = estimate(Visit(through([(0, 0), (12, 0), (12, 9)])), store_of(box(0, 0, 60, 60)))
+    assert track.quality == "unsure"
+    assert track.radius_m.min() > 10
+
+
+@pytest.mark.parametrize("seconds", [0.3, 3, 120])
+def test_a_phone_that_never_moves_gives_a_track_that_does_not(seconds):
+    still = Odometry(np.array([0, seconds], dtype=float), np.zeros((2, 2)))
+    track = estimate(Visit(still, anchors=(fix(4, 4, 0),)), store_of(box(0, 0, 10, 10)))
+    assert np.abs(track.xy - 4).max() < 0.5
+
+
+def test_an_item_in_a_sealed_room_does_not_pull_the_track_in():
+    store = store_of(box(0, 0, 30, 12), [box(12, 7, 18, 11).exterior.buffer(0.05)])
+    anchors = (fix(2, 3, 0), fix(26, 3, 20), Anchor("item", "locked up", (Place(Point(15, 9.5)),)))
+    track = estimate(Visit(through([(2, 3), (26, 3)]), anchors=anchors), store)
+    assert np.abs(track.xy[:, 1] - 3).max() < 1
+    assert not track.anchors[-1].matched
+
+
+def test_national_grid_coordinates_lose_no_precision():
+    trip, visit = shop(1)
+    east, north = 690_000.0, 5_330_000.0
+    moved = tuple(replace(f, geometry=affinity.translate(f.geometry, east, north)) for f in STORE.features)
+    track = estimate(visit, replace(STORE, features=moved))
+    assert trip.errors_m(track.time, track.xy - (east, north)).mean() < 0.8
+
+
+def test_the_track_depends_on_the_seed_and_not_on_the_threads(monkeypatch):
+    _, visit = shop(2, duration_s=90, items=3)
+    tracks = []
+    for threads, seed in ((1, 0), (2, 0), (1, 1)):
+        monkeypatch.setattr(passes, "thread_count", lambda threads=threads: threads)
+        tracks.append(estimate(visit, seed=seed).xy)
+    assert np.array_equal(tracks[0], tracks[1])
+    assert not np.array_equal(tracks[0], tracks[2])
+
+
+@pytest.mark.parametrize(
+    ("anchor", "cause"), [(fix(500, 5, 0), "off the map"), (fix(5, 5, 900), "outside the recording")]
+)
+def test_an_anchor_that_cannot_belong_is_refused(anchor, cause):
+    with pytest.raises(InputError, match=cause):
+        estimate(Visit(through([(0, 0), (5, 0)]), anchors=(anchor,)))

@@ -1,0 +1,63 @@
+"""Imports flow one way."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    *({f"retailopt.{name}" for name in names.split()} for names in (
+        "errors version arrays compiled limits devices", "files", "recording", "odometry", "store",
+        "visit track", "tracking", "tracker", "outputs", "insights", "simulation", "batch", "service",
+        "doctor", "cli", "__main__",
+    )),
+    {"retailopt_training"},
+    {"retailopt_export"},
+]  # fmt: skip
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
+INPUT_OUTPUT = {"pathlib", "os", "io", "socket", "sqlite3", "subprocess", "shutil", "retailopt.files"}
+
+
+def unit_of(module):
+    parts = module.split(".")
+    return ".".join(parts[:2]) if parts[0] == "retailopt" else parts[0]
+
+
+def imported_units(source):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (unit_of(alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            yield from (unit_of(f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def upward_imports(unit, source):
+    return sorted({used for used in imported_units(source) if RANK.get(used, -1) > RANK[unit]})
+
+
+def sources(folder):
+    for path in sorted((ROOT / folder).rglob("*.py")):
+        module = ".".join(path.relative_to(ROOT / folder).with_suffix("").parts)
+        if module != "retailopt.__init__":  # It re-exports the public names, on demand.
+            yield module, path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("folder", ["runtime", "training", "export"])
+def test_no_module_imports_a_later_layer(folder):
+    found = {module: upward_imports(unit_of(module), source) for module, source in sources(folder)}
+    assert found
+    assert {module: upward for module, upward in found.items() if upward} == {}
+
+
+def test_an_upward_import_is_found_inside_a_function():
+    source = "def f():\n    from retailopt_training.networks import small\n    from retailopt import cli"
+    assert upward_imports("retailopt.store", source) == ["retailopt.cli", "retailopt_training"]
+
+
+def test_tracking_does_no_input_or_output():
+    for module, source in sources("runtime"):
+        if unit_of(module) == "retailopt.tracking":
+            assert not INPUT_OUTPUT & set(imported_units(source)), module
+            assert "open(" not in source, module
