@@ -45,7 +45,7 @@ def to_onnx(network: Any) -> bytes:
             "Use only operations that torch.onnx supports, with no branch on the input's size or values."
         ) from error
     assert program is not None
-    model = program.model_proto
+    model: Any = program.model_proto
     # The exporter's notes hold stack traces, and so paths on the exporting machine.
     graph = model.graph
     for part in (

@@ -10,6 +10,7 @@ from time import process_time
 from types import SimpleNamespace
 
 import numpy as np
+import onnx
 
 from retailopt.arrays import Floats
 from retailopt.devices import first_line
@@ -119,6 +120,10 @@ def _to_int8(bundle: Bundle, clips: Sequence[Floats]) -> bytes:
     from onnxruntime import quantization
 
     inputs = _inputs(bundle.manifest, clips)
+    # One 8-bit scale is too coarse for gravity, footfalls and a slow turn together.
+    first_layer = [
+        node.name for node in onnx.load_from_string(bundle.onnx).graph.node if "features" in node.input
+    ]
     logging.disable(logging.WARNING)  # The quantiser gives advice through the root logger.
     try:
         with tempfile.TemporaryDirectory() as folder:
@@ -130,7 +135,9 @@ def _to_int8(bundle: Bundle, clips: Sequence[Floats]) -> bytes:
                 SimpleNamespace(get_next=lambda: next(inputs, None)),
                 op_types_to_quantize=["Conv", "Gemm", "MatMul", "Add", "Relu", "MaxPool"],
                 per_channel=True,
-                reduce_range=True,  # With all 8 bits, sums overflow on x86 processors that lack VNNI.
+                nodes_to_exclude=first_layer,
+                # Signed weights are faster, but their sums overflow on x86 processors that lack VNNI.
+                weight_type=quantization.QuantType.QUInt8,
                 activation_type=quantization.QuantType.QUInt8,
             )
             return target.read_bytes()

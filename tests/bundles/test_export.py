@@ -64,8 +64,8 @@ def tiny_onnx():
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda network: network.layers[2].bias.data.add_(0.01), "differs from torch's .* on a batch"),
-        (lambda network: network.layers[2].bias.data.fill_(np.nan), "not finite"),
+        (lambda network: network.layers[-1].bias.data.add_(0.01), "differs from torch's .* on a batch"),
+        (lambda network: network.layers[-1].bias.data.fill_(np.nan), "not finite"),
         (lambda network: setattr(network, "context", 5), "differs from torch's .* in chunks"),
         (lambda network: setattr(network, "outputs", ("speed", "turn")), "must start with vx, vy"),
     ],

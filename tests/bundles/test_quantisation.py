@@ -19,8 +19,8 @@ from support.walks import wander
 
 
 def network():
-    walker = TinyNetwork(width=256)
-    walker.layers[2].bias.data += 0.5
+    walker = TinyNetwork(width=1024)
+    walker.layers[-1].bias.data += 0.5
     return walker
 
 
@@ -45,7 +45,7 @@ def test_a_quantised_bundle_is_smaller_and_close_on_another_walk(
     bundle = read_bundle(tmp_path / "int8")
     assert bundle.manifest.precision == "int8"
     assert 0 < bundle.manifest.verification["quantisation"]["drift_m"] <= 0.05
-    assert len(bundle.onnx) < len(draft.onnx) / 2
+    assert len(bundle.onnx) < len(draft.onnx) * 0.75
     features = compute_features(wander(seed=1)[1], 50).values
     change = VelocityModel(bundle).predict(features)[1] - VelocityModel(draft).predict(features)[1]
     assert np.abs(change).mean() < 0.01

@@ -7,7 +7,7 @@ import torch
 from retailopt import Tracker, Visit
 from retailopt.doctor.self_tests import known_walk
 from retailopt.odometry.model import CHUNK_ROWS, VelocityModel
-from retailopt.odometry.probe import PARITY_TOLERANCE, output_difference, probe_features
+from retailopt.odometry.probe import output_difference, probe_features
 from retailopt.simulation.imu import simulate_recording
 from retailopt_export.bundle_writer import export_bundle
 from retailopt_training.networks.resnet import ResNet18
@@ -22,7 +22,7 @@ def test_velocities_match(architecture, tmp_path):
     on_cpu, on_gpu = (VelocityModel.load(bundle, device) for device in ("cpu", "cuda"))
     for rows in (3, 999, CHUNK_ROWS + 999):
         features = probe_features(rows, on_cpu.manifest.rate_hz)
-        assert output_difference(on_gpu.predict(features)[1], on_cpu.predict(features)[1]) <= PARITY_TOLERANCE
+        assert output_difference(on_gpu.predict(features)[1], on_cpu.predict(features)[1]) < 1e-3
 
 
 @pytest.mark.parametrize("method", ["refined", "paper"])

@@ -52,6 +52,14 @@ def test_when_cuda_is_not_really_in_use(monkeypatch, fault, cause):
     assert model.cuda_problem in str(refusal.value)
 
 
+def test_missing_libraries_are_named_and_not_printed(monkeypatch, capsys):
+    pretend_cuda(monkeypatch, loads=False)
+    complaint = "Failed to load libcublas.so.13: libcublas.so.13: cannot open shared object file"
+    monkeypatch.setattr(onnx_runtime(), "preload_dlls", lambda: print(complaint), raising=False)
+    assert "cannot find libcublas.so.13)" in VelocityModel.load(FROZEN_BUNDLE, "auto").cuda_problem
+    assert capsys.readouterr() == ("", "")
+
+
 def test_an_onnx_runtime_that_cannot_load(monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     with pytest.raises(DeviceError, match="ONNX Runtime cannot be loaded"):

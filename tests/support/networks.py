@@ -13,7 +13,10 @@ class TinyNetwork(nn.Module):
         super().__init__()
         torch.manual_seed(0)
         self.layers = nn.Sequential(
-            nn.Conv1d(6, width, 5, 5), nn.Tanh(), nn.Conv1d(width, 2, 5, padding=12, dilation=6)
+            nn.Conv1d(6, 4, 5, 5),
+            nn.Conv1d(4, width, 1),
+            nn.Tanh(),
+            nn.Conv1d(width, 2, 5, padding=12, dilation=6),
         )
 
     def forward(self, features):

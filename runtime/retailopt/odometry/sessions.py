@@ -1,7 +1,8 @@
 """ONNX Runtime sessions: silent, private, and really on the device that they claim."""
 
 import contextlib
-import sys
+import io
+import re
 from types import ModuleType
 from typing import Any
 
@@ -15,7 +16,7 @@ _CUDA_OPTIONS = {
     "cudnn_conv_algo_search": "HEURISTIC",  # The default benchmarks again for every recording length.
     "arena_extend_strategy": "kSameAsRequested",  # torch shares the GPU.
 }
-_FATAL_ONLY = 4
+_WARNINGS, _FATAL_ONLY = 2, 4
 
 
 def onnx_runtime() -> ModuleType:
@@ -40,17 +41,23 @@ def cuda_session(onnx: bytes) -> Any:
     runtime = onnx_runtime()
     if CUDA_PROVIDER not in runtime.get_available_providers():
         raise DeviceError("the installed ONNX Runtime has no CUDA provider")
+    complaints = io.StringIO()
+    runtime.set_default_logger_severity(_FATAL_ONLY)  # A failure gets our one message, not a page of its log.
     try:
         if hasattr(runtime, "preload_dlls"):
-            # Finds the CUDA libraries that came with torch. It prints, and standard output is for results.
-            with contextlib.redirect_stdout(sys.stderr):
+            # Finds the CUDA libraries that pip installed, and prints those that it cannot load.
+            with contextlib.redirect_stdout(complaints):
                 runtime.preload_dlls()
         session = _session(onnx, [(CUDA_PROVIDER, _CUDA_OPTIONS), CPU_PROVIDER])
     except Exception as error:  # ONNX Runtime's errors share no narrower base.
         raise DeviceError(f"ONNX Runtime's CUDA provider failed to start ({first_line(error)})") from error
+    finally:
+        runtime.set_default_logger_severity(_WARNINGS)
     # A provider that fails to load stays listed as available. Only the session knows.
     if CUDA_PROVIDER not in session.get_providers():
-        raise DeviceError("ONNX Runtime could not load its CUDA provider and fell back to the CPU")
+        missing = re.findall(r"Failed to load (\S+):", complaints.getvalue())
+        cause = f" (it cannot find {', '.join(missing)})" if missing else ""
+        raise DeviceError(f"ONNX Runtime could not load its CUDA provider and fell back to the CPU{cause}")
     return session
 
 

@@ -70,7 +70,7 @@ class Accelerations:
     @property
     def strengths_mps2(self) -> tuple[float, float]:
         """The root mean square of the felt and of the true acceleration."""
-        root = np.sqrt(max(1, np.count_nonzero(self.felt)))
+        root = np.sqrt(np.count_nonzero(self.felt) or 1)
         return float(np.linalg.norm(self.felt) / root), float(np.linalg.norm(self.true) / root)
 
     def match(self) -> Match:
@@ -98,8 +98,10 @@ class SteadyWalk:
         # Two axes of the phone that are level on average. Summed rates of turn would drift in a swing.
         usual_up = features.attitudes[:, 2].mean(axis=0)
         level = Rotation.align_vectors(usual_up, [0, 0, 1])[0].as_matrix()
-        x_axis, y_axis = (as_vectors(features.attitudes @ axis) for axis in level.T[:2])
-        heading = np.angle(gaussian_filter1d(block_means(x_axis - 1j * y_axis, BLOCK_ROWS), 0.3 / _STEP_S))
+        x_axis, y_axis = (
+            as_vectors(block_means(features.attitudes @ axis, BLOCK_ROWS)) for axis in level.T[:2]
+        )
+        heading = np.angle(gaussian_filter1d(x_axis - 1j * y_axis, 0.3 / _STEP_S))
         vertical = features.values[:, 5].astype(np.float64)
         bounce = block_means((vertical - gaussian_filter1d(vertical, FEATURE_RATE_HZ / 2)) ** 2, BLOCK_ROWS)
         walking = gaussian_filter1d(bounce, 0.4 / _STEP_S) > _WALKING_MPS2**2
