@@ -92,6 +92,7 @@ def test_awkward_names_stay_text_and_figures_show_on_hover(where, open_page, rep
     button(page, "Shelves").click()
     assert set(page.locator("tbody .link").all_inner_texts()) == {SCRIPT, TEA, INJECTION, "far side"}
     assert page.locator("img").count() == 0
+    expect(page.locator(".findings li").first).to_have_text(f"{SCRIPT}{FORMULA}22 of 22")
     assert "token" not in page.url
     assert f"\n{TEA},22,22,22," in downloaded(page, "Shelves (CSV)")
 
@@ -142,6 +143,33 @@ def test_everything_works_from_the_keyboard(open_page, box):
         assert table.locator("tbody th").all_inner_texts() == [*order, "Back room"]
 
 
+def test_the_plan_zooms_by_wheel_and_pinch_and_pans_by_dragging(open_page, report):
+    page = open_page(report, has_touch=True)
+    plan = page.get_by_role("application")
+
+    def view():
+        return [float(value) for value in plan.get_attribute("viewBox").split()]
+
+    plan.click()
+    whole, box = plan.get_attribute("viewBox"), plan.bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.wheel(0, -100)
+    expect(plan).not_to_have_attribute("viewBox", whole)
+    zoomed = view()
+    page.mouse.down()
+    page.mouse.move(x - 40, y)
+    page.mouse.up()
+    assert view()[0] == pytest.approx(zoomed[0] + 40 * zoomed[2] / box["width"], abs=0.1)
+
+    button(page, "Show the whole floor").click()
+    expect(plan).to_have_attribute("viewBox", whole)
+    y, touch = plan.bounding_box()["y"] + 150, page.context.new_cdp_session(page)
+    for kind, apart in (("touchStart", 40), ("touchMove", 80), ("touchMove", 120)):
+        fingers = [{"x": x - apart, "y": y}, {"x": x + apart, "y": y}]
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    expect(plan).to_have_class("zoomed")
+
+
 def test_the_date_filter_compares_and_explains_itself(open_page, box):
     page = open_page(f"{box.url}/#token={ADMIN_TOKEN}")
     expect(figure(page, "Visits")).to_have_text("58")
@@ -176,6 +204,19 @@ def test_the_admin_lists_visits_and_replays_one(open_page, box):
     page.get_by_label("Speed").select_option("60")
     button(page, "Play").click()
     expect(page.locator(".clock")).to_have_text(re.compile(r"^(\S+) of \1$"))
+
+
+def test_the_admin_erases_a_visit_that_has_no_track_yet(open_page, box):
+    path = box.open("unfinished")
+    page = open_page(f"{box.url}/#token={ADMIN_TOKEN}")
+    page.get_by_role("link", name="Visits").click()
+    page.get_by_label("Status").select_option("waiting")
+    page.get_by_role("link", name="unfinished").click()
+    expect(page.get_by_text("No track yet")).to_be_visible()
+    page.once("dialog", lambda dialog: dialog.accept())
+    button(page, "Erase").click()
+    expect(page.get_by_role("heading", name="Visits", exact=True)).to_be_visible()
+    assert box.client.get(path).status_code == 404
 
 
 def test_a_reader_on_a_tablet_sees_no_visits_and_is_signed_out_when_revoked(open_page, box):

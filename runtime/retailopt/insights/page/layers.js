@@ -5,6 +5,9 @@ import { duration, number, percent, points } from "./format.js";
 
 const shown = (values) => values.filter((value) => value != null);
 
+/** Of those who stopped, how many did not buy. Where the buyers are withheld, the least that it can be. */
+export const missedShare = ({ stopped, bought }, minVisits) => 1 - (bought ?? minVisits - 1) / stopped;
+
 export function layersOf({ period, comparison, min_visits: minVisits }) {
   const { heatmap, visits, shelves } = period;
   const layer = (label, title, format, colours, values, more) => {
@@ -35,11 +38,8 @@ export function layersOf({ period, comparison, min_visits: minVisits }) {
     ),
   };
   if (shelves.length) {
-    // Where the buyers are too few to show, a well-visited shelf is drawn as if it had as many as it may have.
-    const missed = ({ stopped, bought }) =>
-      stopped && (bought != null || stopped >= 2 * minVisits)
-        ? 1 - (bought ?? minVisits - 1) / stopped
-        : null;
+    const missed = (shelf) =>
+      shelf.buy_rate || shelf.stopped >= 2 * minVisits ? missedShare(shelf, minVisits) : null;
     layers.stops = layer(
       "Stops",
       "Passers-by who stopped at the shelf",

@@ -92,10 +92,9 @@ export function mapCard(plan, insights, choices) {
   function showLayer(name) {
     choices.layer = name;
     if (name !== "flows") {
-      const blank = view.key(
-        layers[name].cells ? "blank" : "withheld",
-        `Under ${plural(minVisits, "visit")}`,
-      );
+      const blank = layers[name].cells
+        ? view.key("blank", `Under ${plural(minVisits, "visit")}`)
+        : view.key("withheld", "Too few visits");
       return paint(name, null, colourLegend(layers[name]), blank);
     }
     const flows = period.flows.slice(0, MOST_FLOWS_DRAWN);

@@ -3,6 +3,7 @@
 import { card, emptyState, h, notice, tile } from "./dom.js";
 import { dayRange, duration, interval, metres, number, percent, plural, signed } from "./format.js";
 import { funnelCard, rateCell } from "./funnel_card.js";
+import { missedShare } from "./layers.js";
 import { mapCard } from "./map_card.js";
 import { sortableTable } from "./table.js";
 
@@ -29,7 +30,6 @@ function headline({ period, comparison }) {
 
 function findingsCards({ period, min_visits: minVisits }, showShelf) {
   const shelves = new Map(period.shelves.map((shelf) => [shelf.name, shelf]));
-  const count = (value) => (value == null ? `<${minVisits}` : number(value));
   const item = (shelf, figure) =>
     h(
       "li",
@@ -49,26 +49,38 @@ function findingsCards({ period, min_visits: minVisits }, showShelf) {
           names.map((name) => item(shelves.get(name), figure)),
         )
       : h("p", { class: "nothing" }, otherwise);
-  const outOf = (part, whole) => [
-    h("span", { class: "funnel" }, h("i", { class: "bought", style: { width: `${(100 * part) / whole}%` } })),
-    h("span", { class: "figure" }, h("b", {}, count(part)), ` of ${number(whole)}`),
+  const outOf = (text, share, whole, bar) => [
+    h("span", { class: "funnel" }, h("i", { class: bar, style: { width: `${100 * share}%` } })),
+    h("span", { class: "figure" }, h("b", {}, text), ` of ${number(whole)}`),
   ];
+  const missed = (shelf) => {
+    const share = missedShare(shelf, minVisits);
+    return outOf(
+      number(share * shelf.stopped) + (shelf.bought == null ? "+" : ""),
+      share,
+      shelf.stopped,
+      "missed",
+    );
+  };
+  const passed = (shelf) =>
+    outOf(
+      shelf.passed == null ? `<${minVisits}` : number(shelf.passed),
+      shelf.passed / period.visits,
+      period.visits,
+      "bought",
+    );
   return [
     card(
       "Stop, but do not buy",
-      "Bought, of those who stopped",
+      "Did not buy, of those who stopped",
       null,
-      list(period.unconverted_shelves, (shelf) => outOf(shelf.bought, shelf.stopped), "No shelf stands out."),
+      list(period.unconverted_shelves, missed, "No shelf stands out."),
     ),
     card(
       "Rarely passed",
       "Passed, of all visits",
       null,
-      list(
-        period.quiet_shelves,
-        (shelf) => outOf(shelf.passed, period.visits),
-        "Most visits pass every shelf.",
-      ),
+      list(period.quiet_shelves, passed, "Most visits pass every shelf."),
     ),
   ];
 }

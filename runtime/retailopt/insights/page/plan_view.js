@@ -51,6 +51,7 @@ export function planView(plan, label) {
 
   const view = camera(canvas, size, (perPixel) => {
     overlay.style.setProperty("--pixel", perPixel);
+    canvas.classList.toggle("distant", perPixel > 0.1); // Outlines would be all that is left of a shelf.
     const unit = 10 ** Math.floor(Math.log10(90 * perPixel));
     const length = unit * [5, 2, 1].find((step) => step * unit <= 90.1 * perPixel);
     put(ruler, `${+length.toFixed(2)} m`).style.width = `${length / perPixel}px`;
@@ -77,7 +78,8 @@ export function planView(plan, label) {
   const legend = h("div", { class: "legend" });
   const frame = h(
     "div",
-    { class: "plan", style: { aspectRatio: Math.max(size[0] / size[1], 1.1) } },
+    { class: "plan" },
+    h("div", { class: "room", style: { aspectRatio: Math.max(size[0] / size[1], 1.1) } }),
     canvas,
     tooltip,
   );

@@ -49,7 +49,7 @@ function signInForm(message) {
     "form",
     { class: "card sign-in", onsubmit: submit },
     h("h1", {}, "Sign in"),
-    h("p", { class: "hint" }, "See where shoppers walk, stop and buy. Nothing leaves this store."),
+    h("p", { class: "hint" }, "See where shoppers walk, stop and buy."),
     field(
       "Access token",
       input,

@@ -35,7 +35,7 @@ export function insightsPage(address) {
     type: "checkbox",
     checked: Boolean(address.baseline_from || address.baseline_to),
   });
-  const baseline = h("span", { class: "range" }, dates.baseline_from, "to", dates.baseline_to);
+  const baseline = h("span", { class: "range" }, "with", dates.baseline_from, "to", dates.baseline_to);
   const [subtitle, downloads, problem, body] = [
     h("span", {}, "…"),
     h("div"),

@@ -62,7 +62,11 @@ function timeline(visit, began, seek) {
 
 export async function visitPage(id) {
   const path = `visits/${encodeURIComponent(id)}`;
-  const state = await fetchJson(path);
+  const state = await fetchJson(path).catch((error) => {
+    throw error.status === 404
+      ? new Error("There is no such visit. It may have been erased, or have expired.")
+      : error;
+  });
   const problem = h("div", { class: "problem" });
   const report = (error) => put(problem, notice(error.message, "error"));
 

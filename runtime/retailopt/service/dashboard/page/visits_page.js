@@ -53,7 +53,12 @@ async function visitTable(status) {
     h(
       "div",
       { class: "scroll" },
-      h("table", { class: "data", "aria-label": "Visits" }, h("thead", {}, h("tr", {}, headers)), rows),
+      h(
+        "table",
+        { class: "data visits", "aria-label": "Visits" },
+        h("thead", {}, h("tr", {}, headers)),
+        rows,
+      ),
     ),
     footer,
   ];
