@@ -1,5 +1,6 @@
 """The `retailopt` command. A subcommand's module is imported only when it is run."""
 
+import io
 import sys
 from importlib import import_module
 from typing import Annotated, Any
@@ -67,6 +68,8 @@ def _root(
 
 def main(args: list[str] | None = None) -> None:
     """Run the command line. Bad input exits 2 with one message."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # The terminal's encoding may lack a name's letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(args, prog_name="retailopt")
     except RetailOptError as error:

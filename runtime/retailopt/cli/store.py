@@ -1,6 +1,5 @@
 """`retailopt store import` and `retailopt store check`."""
 
-import io
 import shlex
 import sys
 from contextlib import nullcontext
@@ -31,12 +30,6 @@ def _option(panel: str, flag: str, metavar: str | None, text: str, **more: Any) 
 _SCALE, _READING = "Scale, if the drawing states none or a wrong one", "Reading the drawing"
 _ADDING = "Adding what the drawing lacks, in metres as on the axes of `store check`"
 _POINT, _BOX = "NAME=X,Y", "NAME=X0,Y0,X1,Y1"
-
-
-@app.callback()
-def _print_any_name() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # The terminal's encoding may lack a layer's letters.
-        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @app.command("import")
