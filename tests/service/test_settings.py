@@ -12,7 +12,9 @@ ROOT = Path(__file__).parents[2]
 
 def test_a_flag_beats_the_environment_which_beats_the_file(tmp_path):
     file = tmp_path / "box.toml"
-    file.write_text('\ufeffstore = "shop"\ndata = "/d"\nport = 1\nseed = 1\nmax-queue = 1\nkeep_raw = true\n')
+    file.write_text(
+        '\ufeffstore = "shop"\ndata = "/d"\nport = 1\nseed = 1\nmax-queue = 1\nkeep_raw = true\nmodel = ""'
+    )
     environment = {
         "RETAILOPT_PORT": "2",
         "RETAILOPT_SEED": "2",
@@ -22,6 +24,7 @@ def test_a_flag_beats_the_environment_which_beats_the_file(tmp_path):
     settings = load_settings({"seed": 0, "port": None}, file, environment)
     assert (settings.seed, settings.port, settings.max_queue, settings.keep_raw) == (0, 2, 1, True)
     assert (settings.store, settings.data, settings.host) == (tmp_path / "shop", Path("/d"), "127.0.0.1")
+    assert settings.model is None
 
 
 @pytest.mark.parametrize(

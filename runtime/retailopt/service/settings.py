@@ -60,7 +60,7 @@ def variable_of(name: str) -> str:
 def load_settings(
     flags: Mapping[str, Any], file: Path | None = None, environment: Mapping[str, str] = os.environ
 ) -> Settings:
-    """Merge the three sources. A flag that is None, or a variable that is empty, is not set."""
+    """Merge the three sources. A flag that is None, or a value that is empty, is not set."""
     given = {name: (value, f"{file}: {name}") for name, value in _read_file(file).items()} if file else {}
     for name in Settings.model_fields:
         if value := environment.get(variable_of(name), "").strip():
@@ -94,7 +94,7 @@ def _read_file(file: Path) -> dict[str, Any]:
         table = tomllib.loads(read_text(file))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f'{file}: not valid TOML ({error}). Write lines such as store = "store".') from None
-    values = {name.replace("-", "_"): value for name, value in table.items()}
+    values = {name.replace("-", "_"): value for name, value in table.items() if value != ""}
     for name, value in values.items():
         if name not in Settings.model_fields:
             near = difflib.get_close_matches(name, Settings.model_fields, n=1)
