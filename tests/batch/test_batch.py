@@ -178,3 +178,14 @@ def test_a_scheduler_that_is_not_there_is_one_error(trips, cli, monkeypatch):
 def test_a_batch_that_cannot_start_says_why(trips, cli, args, message):
     code, _, err = cli("batch", "--store", "store", *args)
     assert code == 2 and message in err and len(err.splitlines()) == 1
+
+
+def test_losing_the_scheduler_is_one_error_and_no_traceback(trips, caplog):
+    with local_cluster(0) as dask:
+        outcomes = cluster.run_on_cluster(job(), [Path("missing"), FOLDERS[0]], dask.scheduler_address)
+        assert "missing" in next(outcomes).error
+    with pytest.raises(RetailOptError, match="connection to the scheduler was lost"):
+        next(outcomes)
+    assert not [
+        record for record in caplog.records if record.name == "distributed.client" and record.exc_info
+    ]

@@ -1,5 +1,6 @@
 """Workers on a Dask cluster. Everything travels with the tasks, so they need no shared file system."""
 
+import logging
 import pickle
 import threading
 from collections import deque
@@ -34,6 +35,8 @@ def run_on_cluster(job: Job, folders: Sequence[Path], address: str) -> Generator
         raise InputError(
             "--scheduler needs Dask, which is not installed. In a checkout, run: pip install '.[cluster]'"
         ) from None
+    # Dask logs a traceback for each fault that is reported below in a sentence.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
@@ -108,9 +111,11 @@ def _run(
 
 
 def _track(digest: str, pickled_job: bytes, parcel: bytes) -> Outcome:
+    from distributed import get_worker
+
     folder, files = pickle.loads(parcel)
     with _turn:
         if digest not in _loaded:
             _loaded.clear()
-            _loaded[digest] = Worker(pickle.loads(pickled_job))
+            _loaded[digest] = Worker(pickle.loads(pickled_job), get_worker().local_directory)
         return _loaded[digest].track(Path(folder), files)

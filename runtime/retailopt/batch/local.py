@@ -84,10 +84,9 @@ class _Process:
 def _serve(pipe: Connection, scratch: str) -> None:
     """Answer each visit until the pipe closes, as it also does if the other side is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the other side to act on.
-    tempfile.tempdir = scratch  # The other side clears it, however this one ends.
     with suppress(EOFError, ConnectionError):
         try:
-            worker = Worker(pipe.recv())
+            worker = Worker(pipe.recv(), scratch)
         except RetailOptError as error:
             pipe.recv()
             pipe.send(error)

@@ -14,9 +14,12 @@ from retailopt.visit import Visit
 
 
 class Worker:
-    """Holds a job's loaded model. Raises a `RetailOptError` if no visit could be tracked here."""
+    """Holds a job's loaded model. Raises a `RetailOptError` if no visit could be tracked here.
 
-    def __init__(self, job: Job) -> None:
+    Copies of files go in `scratch`, which the caller clears even if this process is killed.
+    """
+
+    def __init__(self, job: Job, scratch: str) -> None:
         if job.software != __version__:
             raise RetailOptError(
                 f"A worker has RetailOpt {__version__}, but this machine has {job.software}. "
@@ -25,8 +28,8 @@ class Worker:
         limit_threads(1)
         from retailopt.tracker import Tracker  # Here, so that the process that hands out work needs no torch.
 
-        self.job = job
-        self._bundle = TemporaryDirectory(prefix="retailopt-model-")
+        self.job, self._scratch = job, scratch
+        self._bundle = TemporaryDirectory(prefix="model-", dir=scratch)
         _unpack(job.bundle_files, Path(self._bundle.name))
         self._tracker = Tracker(
             job.store, method=job.method, model=self._bundle.name, device=job.device, seed=job.seed
@@ -36,8 +39,8 @@ class Worker:
         """Track the visit in `folder`. If that is on another machine, `files` is its content."""
         if files is None:
             return self._track(folder, folder)
-        with TemporaryDirectory(prefix="retailopt-visit-") as scratch:
-            copy = Path(scratch, folder.name)
+        with TemporaryDirectory(prefix="visit-", dir=self._scratch) as parent:
+            copy = Path(parent, folder.name)
             _unpack(files, copy)
             return self._track(folder, copy)
 

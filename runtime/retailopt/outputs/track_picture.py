@@ -33,6 +33,7 @@ def track_png(
 
     plan = place(_MARGIN, _FOOTER, plan_width, plan_height)
     track_plot.draw_track(plan, track, store, truth_xy)
+    plan.spines[:].set(visible=True, color="#e1e4e8")
     draw_scale_and_north(plan, store.north_deg)
 
     page = place(0, 0, width, height)

@@ -82,10 +82,10 @@ def draw_track(axes: Axes, track: Track, store: Store, truth_xy: Floats | None =
     _plot(axes, track.xy[-1:], END, 6)
     _plot(axes, [a.xy for a in track.anchors if a.kind != "item" and a.matched and a.xy], TIMED, 6.5)
     _plot(axes, [xy for a in track.anchors if not a.matched for xy in a.candidates], UNMATCHED, 5)
-    _draw_picks(axes, picked_items(track), store)
+    _draw_picks(axes, picked_items(track), store, track.xy)
 
 
-def _draw_picks(axes: Axes, items: list[AnchorVisit], store: Store) -> None:
+def _draw_picks(axes: Axes, items: list[AnchorVisit], store: Store, path: Floats) -> None:
     """Colour each item's shelf, and put its number beside where the shopper stood."""
     shelves = [store.shelves[item.place].geometry for item in items if item.place in store.shelves]
     fill_shapes(axes, shelves, facecolor="#f3b183", edgecolor="white", linewidth=0.4, zorder=2.1)
@@ -103,7 +103,8 @@ def _draw_picks(axes: Axes, items: list[AnchorVisit], store: Store) -> None:
         shelf = min((complex(*xy) for xy in item.candidates), key=lambda xy: abs(xy - here), default=here)
         spots = here + offsets
         crowding = (1.05 * badge_m - np.abs(spots[:, None] - np.array(taken))).clip(0).sum(axis=1)
-        spot = spots[np.argmin(20 * crowding + np.abs(offsets) + 0.3 * np.abs(spots - shelf))]
+        on_path = (0.8 * badge_m - np.abs(spots[:, None] - path @ np.array([1, 1j])).min(axis=1)).clip(0)
+        spot = spots[np.argmin(20 * crowding + 3 * on_path + np.abs(offsets) + 0.3 * np.abs(spots - shelf))]
         taken.append(spot)
         axes.plot([here.real, spot.real], [here.imag, spot.imag], color=MUTED, linewidth=0.7, zorder=6.8)
         draw_badge(axes, spot.real, spot.imag, number)
