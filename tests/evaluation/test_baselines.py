@@ -7,10 +7,13 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
+from retailopt.tracking.paper import PaperSettings
 from retailopt.tracking.paper_targets import Target
 from retailopt_training.evaluation.baselines.cpd import Cpd
 from retailopt_training.evaluation.baselines.tsp import align_by_tsp, shortest_route
+from retailopt_training.evaluation.case import Case
 from retailopt_training.evaluation.methods import methods_named
+from retailopt_training.evaluation.tuning import Problem, align_by_network, mean_error_m, search
 from support.paper_scenes import CORNERS, drifted_walk, error_m, fix, hall, item, true_walk, walk_anchors
 
 STORE = hall()
@@ -81,3 +84,16 @@ def test_the_bayesian_cpd_recovers_a_similarity_transform():
     targets = targets_of([item(str(row), xy) for row, xy in enumerate(true_walk())])
     found = Cpd("bayesian", 10, 0.01, 4, 0.0, 100)(drifted_walk().xy + CORNERS[0], targets, STORE)
     assert error_m(found) < 0.1
+
+
+def test_tuning_moves_away_from_a_poor_setting():
+    steps = drifted_walk()
+    case = Case("walk", STORE, None, steps.time, true_walk())
+    problems = [Problem(case, steps.time, steps.xy + CORNERS[0], targets_of(walk_anchors()))]
+    best, error = search(
+        PaperSettings(iterations=30, match_length_m=100),
+        {"match_length_m": (3, 300)},
+        lambda settings: mean_error_m(problems, align_by_network, settings),
+    )
+    assert best.match_length_m == 3
+    assert error < 1

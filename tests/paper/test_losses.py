@@ -34,9 +34,10 @@ def matching_by_the_formula(path, untimed, timed, temperature):
             min(math.dist(here, point) for point in points) ** 2 for when, points in timed if when == row
         ]
         for points in untimed:
-            norm = sum(math.exp(-(math.dist(q, point) ** 2) / temperature) for q in path for point in points)
-            squares = [math.dist(here, point) ** 2 for point in points]
-            terms += [math.exp(-square / temperature) / norm * square for square in squares]
+            point = min(points, key=lambda point: min(math.dist(q, point) for q in path))
+            norm = sum(math.exp(-(math.dist(q, point) ** 2) / temperature) for q in path)
+            square = math.dist(here, point) ** 2
+            terms.append(math.exp(-square / temperature) / norm * square)
         total += max(terms, default=0.0)
     return total
 

@@ -11,16 +11,16 @@ def soft_matches(path: Tensor, points: Tensor, owners: Tensor | None, temperatur
     """(P, T) confidence times squared distance, for time-unknown `points` (P, 2) and `path` (T, 2).
 
     A point's confidence is a softmax over time. Where points are alternatives, `owners` (J, P) is 0 at
-    each anchor's own points and −∞ elsewhere, and the softmax runs over its points and time together.
+    each anchor's own points and −∞ elsewhere, and only the point that the path comes nearest to counts.
+    A softmax over them would let a wrong one pull, and favour whichever has the longer stretch beside it.
     """
     squared = (path[:, 0] - points[:, :1]).square() + (path[:, 1] - points[:, 1:]).square()
     nearest = squared.detach().amin(dim=1, keepdim=True)
     weights = ((nearest - squared) / temperature).clamp(min=_LOWEST_LOGIT).exp()
-    total = weights.sum(dim=1, keepdim=True)
-    share = 1 / total
+    share = 1 / weights.sum(dim=1, keepdim=True)
     if owners is not None:
-        evidence = total.log() - nearest / temperature
-        share = share * torch.softmax(evidence.T + owners, dim=1).sum(dim=0)[:, None]
+        chosen = (owners - nearest.T).argmax(dim=1, keepdim=True)
+        share = share * torch.zeros_like(nearest).scatter_(0, chosen, 1.0)
     return weights * squared * share
 
 

@@ -1,4 +1,4 @@
-"""The searches that chose the defaults of the paper's method and of the CPD baselines.
+"""Searches for the settings of the paper's method and of the CPD baselines.
 
     python -m retailopt_training.evaluation.tuning paper MALLS
     python -m retailopt_training.evaluation.tuning cpd MALLS

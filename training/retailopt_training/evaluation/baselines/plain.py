@@ -77,12 +77,14 @@ def plain_loss(
     for points, row in anchors:
         squared = ((moved - points[:, None]) ** 2).sum(dim=2)
         if row is None:
-            weights = torch.softmax(-squared.flatten() / temperature, dim=0).view_as(squared)
+            squared = squared[squared.amin(dim=1).argmin()]
+            weights = torch.softmax(-squared / temperature, dim=0)
         else:
+            squared = squared[squared[:, row].argmin()]
             weights = torch.zeros_like(squared)
-            weights[squared[:, row].argmin(), row] = 1
+            weights[row] = 1
         terms.append(weights * squared)
-    matching = torch.cat(terms).max(dim=0).values.sum()
+    matching = torch.stack(terms).max(dim=0).values.sum()
     boundary = ((torch.relu(-moved) + torch.relu(moved - corner)) ** 2).sum(dim=1).max()
     return matching + boundary + velocity_weight * (displacement[1:] - displacement[:-1]).abs().sum()
 
