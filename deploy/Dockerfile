@@ -2,7 +2,7 @@
 #   docker build -f deploy/Dockerfile --target cpu -t retailopt .
 #   docker build -f deploy/Dockerfile --target cuda -t retailopt:cuda .
 
-FROM python:3.12-slim AS wheel
+FROM python:3.11-slim AS wheel
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY runtime runtime
@@ -11,7 +11,8 @@ COPY export export
 COPY models models
 RUN pip wheel --no-deps --wheel-dir /wheel .
 
-FROM python:3.12-slim AS base
+FROM python:3.11-slim AS base
+COPY constraints.txt /
 RUN useradd --uid 10001 --no-create-home retailopt \
     && install -d -o retailopt -m 0700 /data /cache
 ENV PIP_NO_CACHE_DIR=1 \
@@ -27,13 +28,13 @@ CMD ["serve"]
 
 # PyPI's torch brings the CUDA libraries as wheels. The host needs the driver and NVIDIA's container toolkit.
 FROM base AS cuda
-RUN --mount=from=wheel,source=/wheel,target=/wheel pip install /wheel/*.whl \
+RUN --mount=from=wheel,source=/wheel,target=/wheel pip install -c /constraints.txt /wheel/*.whl \
     && pip uninstall --yes onnxruntime \
-    && pip install onnxruntime-gpu
+    && pip install "onnxruntime-gpu[cuda,cudnn]$(sed -n 's/^onnxruntime==/==/p' /constraints.txt)"
 ENV RETAILOPT_DEVICE=cuda NVIDIA_DRIVER_CAPABILITIES=compute,utility
 USER retailopt
 
 FROM base AS cpu
-RUN pip install --index-url https://download.pytorch.org/whl/cpu "torch>=2.9,<3"
-RUN --mount=from=wheel,source=/wheel,target=/wheel pip install /wheel/*.whl
+RUN pip install --index-url https://download.pytorch.org/whl/cpu "$(grep ^torch== /constraints.txt)"
+RUN --mount=from=wheel,source=/wheel,target=/wheel pip install -c /constraints.txt /wheel/*.whl
 USER retailopt
