@@ -75,7 +75,8 @@ def test_a_report_beside_the_tracks_is_not_read_back_and_comes_out_the_same(repo
     ]
     assert report(*outputs)[0] == 0
     first = (tmp_path / "tracks/r.html").read_bytes()
-    assert report(*outputs)[0] == 0
+    code, _, err = report(*outputs)
+    assert (code, "Ignored 3 of the files" in err) == (0, True)
     assert (tmp_path / "tracks/r.html").read_bytes() == first
 
 

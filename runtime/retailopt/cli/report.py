@@ -61,7 +61,7 @@ def report(
         raise InputError(
             "--baseline-store needs the baseline's dates. Add --baseline-from and --baseline-to."
         )
-    paths = track_paths(folder)
+    paths = track_paths(folder, console.warn)
     inputs = [*paths, *(path.with_suffix(".csv") for path in paths), *store.glob("planogram.*")]
     for output in outputs:
         check_output_file(output, FORMATS, inputs)

@@ -11,26 +11,29 @@ from retailopt.outputs.track_files import load_track
 from retailopt.store.store import Store
 from retailopt.track import Track
 
-_TRACK_MARK = re.compile(rb"retailopt-track|time\W+x\W+y\W+radius_m", re.IGNORECASE)
+_TRACK_MARK = re.compile(rb"retailopt-track|radius[\W_]*m\b", re.IGNORECASE)
 _MARKED_WITHIN_BYTES = 4096
 _LEAST_SHARE_ON_FLOOR = 0.05
 
 
-def track_paths(folder: Path) -> list[Path]:
+def track_paths(folder: Path, warn: Callable[[str], None]) -> list[Path]:
     """One file for each visit: its JSON, or else its CSV."""
     if not folder.is_dir():
         cause = "this is a file" if folder.exists() else "there is no such folder"
         raise InputError(f"{folder}: {cause}. Give the folder that `retailopt batch --out` wrote.")
     files = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".") and path.is_file()]
     csv, json = ({p.stem: p for p in files if p.suffix.lower() == suffix} for suffix in (".csv", ".json"))
-    # Reports are often written beside the tracks, so other files are to be expected.
-    paths = [
-        json.get(name) or csv[name]
-        for name in sorted(csv | json)
-        if any(_is_marked(kind[name]) for kind in (json, csv) if name in kind)
-    ]
+    paths, others = [], []  # Reports are often written beside the tracks, so other files are no error.
+    for name in sorted(csv | json):
+        found = [kind[name] for kind in (json, csv) if name in kind]
+        if any(map(_is_marked, found)):
+            paths.append(found[0])
+        else:
+            others += found
     if not paths:
         raise InputError(f"{folder}: there are no tracks here. Make them with `retailopt batch --out`.")
+    if others:
+        warn(f"Ignored {len(others)} of the files, such as {others[0]}, as they are not tracks.")
     return paths
 
 
