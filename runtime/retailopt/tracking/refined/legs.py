@@ -45,7 +45,7 @@ class Leg(NamedTuple):
     outdoors: float
     """How believable it is, from 0 to 1, that the shopper is outside the building."""
     stops: Floats
-    """How much of a stop each node stands for."""
+    """How much of a stop or sharp turn each node stands for."""
     cruise_mps: float
     speed_evidence: float
     """This leg's share of the belief that people walk at about a metre a second."""
@@ -102,7 +102,9 @@ class Legs:
         turned = np.cumsum(gait.turn_rad) / 3  # A turn shows in about three rows.
         exposure = distance + 0.5 * unknown_s + 0.05 * step_s * np.arange(rows)
         outdoors = _outdoors_belief(distance, paid_row)
-        stops = _sum_into(node_rows, gait.stop_shares())
+        stops = _sum_into(
+            node_rows, gait.stop_shares() + settings.turn_as_stop * (gait.turn_rad / 1.5).clip(0, 1) ** 2
+        )
 
         def leg(first: int, last: int) -> Leg:
             nodes = np.arange(first, last + 1) if first < last else np.arange(first, last - 1, -1)

@@ -58,7 +58,7 @@ def bridging_passes(
 def smoothing_passes(scene: Scene, found: Explanation, rng: np.random.Generator) -> list[Explanation]:
     """A forward and a backward pass that stay near `found`."""
     guide = Guide(found, _tether_radii(found), expected_credit(scene, found), lagged=True)
-    last, effort = len(found.positions) - 1, scene.settings.smoothing_particles
+    last, effort = len(found.positions) - 1, int(scene.settings.smoothing_particles * scene.generosity)
     return _run([partial(_guided_pass, scene, guide, *way, effort) for way in ((0, last), (last, 0))], rng)
 
 

@@ -14,6 +14,9 @@ from retailopt.tracking.refined.settings import RefinedSettings
 from retailopt.tracking.refined.terrain import Terrain, terrain_of
 from retailopt.tracking.steps import Steps
 
+_SHORT_LEGS = 80
+_MOST_GENEROUS = 2.5
+
 
 @dataclass(frozen=True, eq=False)
 class Scene:
@@ -27,6 +30,11 @@ class Scene:
     dynamics: Dynamics
     wall_costs: WallCosts
     settings: RefinedSettings
+
+    @property
+    def generosity(self) -> float:
+        """A short visit has less to go on and costs little, so it gets up to this many times the particles."""
+        return min(max(_SHORT_LEGS / len(self.legs.forward), 1.0), _MOST_GENEROUS)
 
     @classmethod
     def of(cls, steps: Steps, anchors: Sequence[Anchor], store: Store, settings: RefinedSettings) -> "Scene":

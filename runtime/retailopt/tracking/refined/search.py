@@ -28,7 +28,7 @@ class Finding:
 
 def search(scene: Scene, rng: np.random.Generator) -> Finding:
     """Pass from both ends. Wherever the passes disagree, try again with more particles."""
-    effort = scene.settings.particles
+    effort = int(scene.settings.particles * scene.generosity)
     passes = free_passes(scene, effort, rng)
     finding = _weigh(passes, [])
     for _ in range(scene.settings.search_rounds - 1):

@@ -32,6 +32,8 @@ class MotionSettings:
     upset_per_metre: float = 0.0015
     """Rate of sudden changes of heading, scale or position."""
     unknown_speed_mps: float = 0.6
+    turn_as_stop: float = 0.3
+    """How far each row of a sharp turn counts as a stop, which is likelier beside a shelf."""
     standing_shrink: float = 0.6
     """How much of the motion measured while standing is real."""
 
@@ -84,9 +86,9 @@ class RefinedSettings:
     motion: MotionSettings = field(default_factory=MotionSettings)
     walls: WallSettings = field(default_factory=WallSettings)
     cues: CueSettings = field(default_factory=CueSettings)
-    particles: int = 400
+    particles: int = 500
     """Particles for a hypothesis that holds all the probability; one with share p gets √p of this."""
-    smoothing_particles: int = 700
+    smoothing_particles: int = 800
     search_rounds: int = 3
     """Each round after the first is larger, and runs only while the passes disagree."""
     both_ends: bool = True

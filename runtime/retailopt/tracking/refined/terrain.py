@@ -19,6 +19,7 @@ _THIN_M = 0.45
 _CLUTTER_M = 2.5
 _MOST_CLUTTER = 0.4
 _BROWSING_M, _BROWSING_FADE_M, _QUEUE_M = 0.7, 0.25, 2.5
+_FRONT_M, _FRONT_FADE_M = 0.9, 0.45
 _IDLE_STOPS = 0.25
 _SMALLEST_BROWSING_SHARE = 0.15
 
@@ -91,14 +92,17 @@ def _clutter(store: Store) -> Floats:
 
 def _browsing(store: Store) -> Floats:
     grid = store.walkable.grid
-    if not store.shelves:
-        return np.zeros(grid.free.shape, dtype=np.float32)
-    shelves = [shelf.geometry for shelf in store.of_kind("shelf")]
-    tills = [till.geometry.buffer(_QUEUE_M) for till in store.of_kind("checkout")]
-    drawn = shapely.union_all([shape if shape.area else shape.buffer(0.5) for shape in shelves] + tills)
-    distance = ndimage.distance_transform_edt(~rasterise(drawn, grid.origin, grid.cell_m, grid.free.shape))
-    beyond = (distance.astype(np.float32) * grid.cell_m - _BROWSING_M).clip(0, 3)
-    near = np.exp(-0.5 * (beyond / _BROWSING_FADE_M) ** 2)
+    if store.shelves:
+        shelves = [shelf.geometry for shelf in store.of_kind("shelf")]
+        tills = [till.geometry.buffer(_QUEUE_M) for till in store.of_kind("checkout")]
+        drawn = shapely.union_all([shape if shape.area else shape.buffer(0.5) for shape in shelves] + tills)
+        cells_away = ndimage.distance_transform_edt(
+            ~rasterise(drawn, grid.origin, grid.cell_m, grid.free.shape)
+        )
+        off = (cells_away.astype(np.float32) * grid.cell_m - _BROWSING_M).clip(0) / _BROWSING_FADE_M
+    else:  # With no shelves drawn, any obstacle may be a shop front or a display.
+        off = np.abs(grid.clearance_m - _FRONT_M) / _FRONT_FADE_M
+    near = np.exp(-0.5 * off.clip(0, 10) ** 2)
     share = max(float(near[grid.free].mean()), _SMALLEST_BROWSING_SHARE)
     return np.log(_IDLE_STOPS + (1 - _IDLE_STOPS) * near / share).astype(np.float32)
 
