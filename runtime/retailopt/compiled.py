@@ -13,7 +13,7 @@ _FAST_MATH = {"contract", "arcp", "reassoc", "nsz", "afn"}
 
 def compiled(function: Function) -> Function:
     """Compile with numba, cache on disk and release the GIL while running."""
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable cache folder.

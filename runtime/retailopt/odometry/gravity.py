@@ -33,7 +33,7 @@ class GravityTrack:
         rate_radps = np.sqrt(block_means(gyro_radps**2, rows).sum(axis=1))
         wander_rad = np.where(measured, np.hypot(_CALM_WANDER_RAD, _WANDER_PER_RAD * rate_radps), 1.0)
         wander = (GRAVITY_MPS2 * np.maximum(wander_rad[1:], wander_rad[:-1])) ** 2
-        # The covariance of changes of force, in upper banded form: second differences of velocity, and wander.
+        # The covariance of changes of force, as upper bands: velocity's second differences, and wander.
         self._bands = np.outer([1.0, -4.0, 6.0], np.full(len(wander), _VELOCITY_MPS**2))
         self._bands[2] += wander
 

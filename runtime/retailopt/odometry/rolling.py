@@ -48,7 +48,7 @@ def rolling_signs(recording: Recording, features: Features, rate_hz: float) -> t
     bounce = level(slow[:, 5:] - smooth(slow[:, 5:], _GAIT_S, rate_hz))
 
     # Rattle is measured on the raw samples, as resampling filters much of it out.
-    raw_hz = 1 / np.median(np.diff(recording.time)) if len(recording.time) > 1 else rate_hz
+    raw_hz = 1 / float(np.median(np.diff(recording.time))) if len(recording.time) > 1 else rate_hz
     fast = recording.acc_mps2 - smooth(recording.acc_mps2, _RATTLE_S, raw_hz)
     second = np.minimum((recording.time - recording.time[0]) * rate_hz // rows, len(tilt) - 1).astype(np.intp)
     energy = np.bincount(second, np.einsum("ni,ni->n", fast, fast), len(tilt))

@@ -87,7 +87,7 @@ class Walkable:
 
     def _free_cells_near(self, geometry: BaseGeometry, radius_m: float) -> Floats:
         """Free cells around `geometry`, looking only as far as needed to find those in reach of it."""
-        points = np.empty((0, 2))
+        points: Floats = np.empty((0, 2))
         for margin in (1.3 * REACH_M, radius_m):
             rows, columns = self.grid.cells_of(
                 np.reshape(geometry.bounds, (2, 2)) + np.array([[-margin], [margin]])

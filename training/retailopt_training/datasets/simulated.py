@@ -49,7 +49,7 @@ def wandering_path(rng: np.random.Generator, duration_s: float) -> tuple[Floats,
         speeds += [usual_mps * rng.lognormal(0, 0.12) * (0.5 if rng.random() < 0.12 else 1)] * rows
         headings += list(curve)
         while rng.random() < restless:
-            rows, shuffle = rng.integers(10, 80), rng.integers(8, 20)
+            rows, shuffle = int(rng.integers(10, 80)), int(rng.integers(8, 20))
             speeds += [0.0] * rows + [rng.uniform(0.15, 0.4) * rng.integers(2)] * shuffle + [0.0] * 10
             headings += [heading] * (rows // 2)
             heading += rng.normal(0, 1.2)
@@ -70,7 +70,7 @@ def simulate_sequences(count: int, seed: int) -> Iterator[Sequence]:
         motion = simulate_motion(time, xy, carry, rng)
         if walks and carry not in ("fiddling", "changing"):
             # As in motion capture, the truth follows the phone round a turn but not through a swing.
-            offset = motion.position_m[:, :2] - interpolate(motion.time, time, xy)
+            offset: Floats = motion.position_m[:, :2] - interpolate(motion.time, time, xy)
             offset = interpolate(time, motion.time, gaussian_filter1d(offset, _LIMB_S * RATE_HZ, axis=0))
             moving = np.tanh(np.linalg.norm(np.gradient(xy, axis=0), axis=1) * _PATH_HZ / 0.2)
             xy = xy + np.cumsum(np.gradient(offset, axis=0) * moving[:, None], axis=0)

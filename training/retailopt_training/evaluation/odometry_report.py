@@ -110,7 +110,7 @@ def save_report(folder: Path, scores: Scores, costs: Sequence[Row]) -> None:
 
 
 def _main_error(row: Row) -> float:
-    return row.get("drift_m", row.get("leg_error_m", 0.0))
+    return float(row["drift_m"] if "drift_m" in row else row.get("leg_error_m", 0.0))
 
 
 def _plain(text: str) -> str:

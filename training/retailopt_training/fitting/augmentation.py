@@ -36,7 +36,7 @@ def augment(batch: Batch, kinds: Collection[str], rate_hz: float, rng: np.random
     gx, gy, gz, ax, ay, az = batch.motion.transpose(1, 0, 2)
     signals = _Signals(gx + 1j * gy, gz.copy(), ax + 1j * ay, az.copy(), batch.legs.copy())
     augmenter = _Augmenter(batch, signals, rate_hz, rng)
-    for kind in ("cadence", "amplitude", "steering", "sensor", "mirror", "yaw"):
+    for kind in ("cadence", "amplitude", "style", "steering", "sensor", "mirror", "yaw"):
         if kind in kinds:
             getattr(augmenter, kind)()
     gx[:], gy[:], gz[:] = signals.tilt_rate.real, signals.tilt_rate.imag, signals.yaw_rate
@@ -45,7 +45,7 @@ def augment(batch: Batch, kinds: Collection[str], rate_hz: float, rng: np.random
 
 
 def _unit(angle: Floats) -> Planar:
-    return np.cos(angle) + 1j * np.sin(angle)
+    return np.asarray(np.cos(angle) + 1j * np.sin(angle), np.complex64)
 
 
 class _Augmenter:
@@ -96,6 +96,25 @@ class _Augmenter:
         ):
             values += np.expm1(shared + self._normal(spread)) * (values - self._smooth(values, _GAIT_S))
 
+    def style(self) -> None:
+        """Another way of stepping: the gait's axes are skewed, mixed and shifted in time."""
+        signals = self._signals
+        facing = _unit(self._integral(self._smooth(signals.yaw_rate, _GAIT_S)))
+        horizontal = signals.horizontal - self._smooth(signals.horizontal, _GAIT_S)
+        vertical = signals.vertical - self._smooth(signals.vertical, _GAIT_S)
+        tilt_rate = signals.tilt_rate - self._smooth(signals.tilt_rate, _GAIT_S)
+        signals.horizontal += self._planar(0.08) * facing**2 * horizontal.conj()
+        signals.horizontal += self._planar(0.05) * facing * vertical + 1j * self._normal(0.04) * horizontal
+        signals.vertical += (self._planar(0.1) * facing.conj() * horizontal).real
+        signals.vertical += (
+            self._normal(0.012) * self._rate_hz * np.gradient(self._smooth(vertical, 0.06), axis=1)
+        )
+        signals.tilt_rate += (
+            self._planar(0.12) * facing**2 * tilt_rate.conj() + 1j * self._normal(0.12) * tilt_rate
+        )
+        signals.tilt_rate += self._planar(0.03) * facing * vertical
+        signals.yaw_rate += (self._planar(0.15) * facing.conj() * tilt_rate).real
+
     def steering(self) -> None:
         """The same gait on another route. Above all, this straightens the loops walked in a small room."""
         signals, batch = self._signals, self._batch
@@ -124,10 +143,10 @@ class _Augmenter:
         signals.vertical += (tilt_change.conj() * lever).imag
 
         tilt = (
-            self._normal(0.004) * (self._wander(6) + 1j * self._wander(6))
+            self._normal(0.002) * (self._wander(6) + 1j * self._wander(6))
             + self._normal(0.004) * signals.tilt_rate
         )
-        signals.horizontal += 1j * GRAVITY_MPS2 * tilt + self._planar(0.04) * facing
+        signals.horizontal += 1j * GRAVITY_MPS2 * tilt + self._planar(0.02) * facing
         signals.vertical += self._normal(0.12)
         signals.yaw_rate += self._normal(0.008)
 

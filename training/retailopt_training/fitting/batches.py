@@ -67,6 +67,8 @@ class Batch:
     def _fill_legs(self, index: int, example: Example, start: float, stretch: float, rate_hz: float) -> None:
         rows, truth = self.motion.shape[2], example.truth_rows
         slack = LEG_S * rate_hz  # The first waypoint is often tapped just before the first sample.
+        ends: Floats
+        xy: Floats
         if example.dense:
             ends = start + stretch * np.linspace(-0.5, rows - 0.5, self.leg_rows.shape[1])
             after = np.searchsorted(truth, ends).clip(1, len(truth) - 1)

@@ -86,7 +86,8 @@ class Learner:
 
 def _optimisers(network: Network, settings: Settings) -> list[torch.optim.Optimizer]:
     """Muon takes the hidden matrices, if it is asked for, and Adam all the rest."""
-    matrices, others = [], []
+    matrices: list[torch.Tensor] = []
+    others: list[torch.Tensor] = []
     for parameter in network.parameters():
         is_matrix = parameter.ndim == 2 and min(parameter.shape) >= _SMALLEST_MUON_SIDE
         (matrices if is_matrix and settings.optimiser == "muon" else others).append(parameter)

@@ -32,7 +32,8 @@ from retailopt_training.networks.catalogue import ARCHITECTURES, Network
 
 SAVE_EVERY_S = 60.0
 
-_WARM_UP_SHARE = 0.03
+_WARM_UP_STEPS = 50
+_DECAY_SHARE = 0.6
 _PLATEAU_EPOCHS = 10
 _PLATEAU_FACTOR = 0.1
 
@@ -123,12 +124,12 @@ class Run:
     def _learning_rate(self, total_steps: int) -> float:
         factor = self._progress.plateau_factor
         if self._settings.schedule == "decay":
-            done = (self._progress.step + 0.5) / total_steps
-            factor = min(done / _WARM_UP_SHARE, 1.0, 1.25 * (1 - done))
+            step = self._progress.step + 0.5
+            factor = min(step / _WARM_UP_STEPS, 1.0, (1 - step / total_steps) / _DECAY_SHARE)
         return self._settings.learning_rate * factor
 
     def _step(self, sampler: Sampler, total_steps: int) -> None:
-        """Its randomness depends only on the seed, the step and the process, so a resumed run is the same run."""
+        """Only the seed, the step and the process set its randomness, so resuming changes nothing."""
         settings, progress, rate_hz = self._settings, self._progress, self.network.rate_hz
         rng = np.random.default_rng([settings.seed, progress.step, self._team.rank])
         torch.manual_seed(int(rng.integers(2**63)))

@@ -80,11 +80,11 @@ class Legs:
         return total / self.seconds.clamp(min=1)
 
     def sigma_loss(self) -> Tensor:
-        """Gaussian likelihood of each second's error, or each waypoint leg's. It does not move the velocity."""
+        """How unlikely each second's error is, or each waypoint leg's. It does not move the velocity."""
         errors_m, total = self._errors_m().detach(), self._predicted.sum() * 0
         for legs, applies in ((_SIGMA_LEGS, self._dense), (1, ~self._dense)):
             variance = self._over(legs, self._predicted[:, 2]).square() + 1e-6
-            # Student's t with 6 degrees of freedom, scaled to that variance, so that a bad label cannot dominate.
+            # Student's t with 6 degrees of freedom and that variance, so that no bad label dominates.
             surprise = variance.log() + 4 * torch.log1p(
                 self._over(legs, errors_m).square().sum(1) / (4 * variance)
             )

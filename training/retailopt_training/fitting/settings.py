@@ -11,7 +11,7 @@ from retailopt.errors import InputError
 from retailopt.files.text import read_text
 
 DataSet = Literal["malls", "mocap", "ronin", "ridi", "oxiod", "own"]
-Augmentation = Literal["yaw", "mirror", "cadence", "amplitude", "steering", "sensor"]
+Augmentation = Literal["yaw", "mirror", "cadence", "amplitude", "style", "steering", "sensor"]
 SHIPPED = "shipped"
 
 
@@ -21,7 +21,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     data: dict[DataSet, Path] = {}
-    simulated: int = Field(1200, ge=0, le=100_000)
+    simulated: int = Field(1000, ge=0, le=100_000)
     shares: dict[DataSet | Literal["simulated"], Annotated[float, Field(gt=0)]] = {}
     test: tuple[str, ...] = ("Jakob",)
     validation: tuple[str, ...] | None = None
@@ -32,9 +32,17 @@ class Settings(BaseModel):
 
     epochs: int = Field(20, ge=1)
     steps_per_epoch: int = Field(250, ge=0)
-    batch: int = Field(16, ge=1, le=65_536)
-    crop_s: float = Field(24.0, ge=1, le=600)
-    augment: tuple[Augmentation, ...] = ("yaw", "mirror", "cadence", "amplitude", "steering", "sensor")
+    batch: int = Field(12, ge=1, le=65_536)
+    crop_s: float = Field(32.0, ge=1, le=600)
+    augment: tuple[Augmentation, ...] = (
+        "yaw",
+        "mirror",
+        "cadence",
+        "amplitude",
+        "style",
+        "steering",
+        "sensor",
+    )
     loss: Literal["displacement", "mse"] = "displacement"
 
     optimiser: Literal["muon", "adam"] = "muon"

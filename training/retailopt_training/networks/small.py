@@ -27,8 +27,11 @@ _LEVEL_REACH = 6
 _QUIET_LEVELS = (0.1, 0.1, 0.3, 0.3)
 
 _LIMB_S = 0.35
-_INTEGRATION_S = (0.8, 1.6, 3.2)
-_INTEGRATION_REACH = 40
+_INTEGRATION_S = (0.9, 2.0, 4.5)
+_INTEGRATION_REACH = 55
+
+# Sigma is learned on people whom the network knows. Errors on a held-out person were this much larger.
+_STRANGER_SIGMA = 1.4
 
 
 class _GaitFilters(nn.Module):
@@ -104,8 +107,6 @@ class SmallNetwork(nn.Module):
         kernels = (torch.erf(lag_s / _LIMB_S / 2**0.5) - torch.erf(lag_s / widths_s / 2**0.5)) / 2
         self.integrators: Tensor
         self.register_buffer("integrators", kernels[:, None] * _STEP_S, persistent=False)
-        self.sigma_scale: Tensor
-        self.register_buffer("sigma_scale", torch.ones(()))
 
         blocks = [module for module in self.modules() if isinstance(module, Block)]
         reach = 2 * _INTEGRATION_REACH + _LEVEL_REACH + sum(block.reach for block in blocks)
@@ -140,5 +141,5 @@ class SmallNetwork(nn.Module):
         moving, pace, spread = self.scalar_head(scalars).float().chunk(3, dim=-1)
         velocity = guess + rotate(self.vector_head(vectors).float(), heading)
         velocity = velocity * torch.sigmoid(2 * moving + 2) * (1 + torch.tanh(pace / 2) / 2)
-        sigma = (0.01 + functional.softplus(spread - 1)) * self.sigma_scale
+        sigma = (0.01 + functional.softplus(spread - 1)) * (1.0 if self.training else _STRANGER_SIGMA)
         return torch.cat([velocity[0], velocity[1], sigma], dim=-1).transpose(1, 2)

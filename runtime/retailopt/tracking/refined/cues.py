@@ -119,7 +119,8 @@ class CueMap(NamedTuple):
     @classmethod
     def of(cls, cues: Sequence[Cue], legs: Legs, store: Store) -> "CueMap":
         area = store.walkable.area.area
-        cells, owners, gains = [np.zeros(1, dtype=np.int64)], [np.zeros(1)], [np.zeros(1)]
+        cells: list[Ints] = [np.zeros(1, dtype=np.int64)]
+        owners, gains = [np.zeros(1)], [np.zeros(1)]
         when = np.zeros((len(legs.node_rows), len(cues)), dtype=np.float32)
         for index, cue in enumerate(cues):
             when[:, index] = legs.sum_into_nodes(cue.when)

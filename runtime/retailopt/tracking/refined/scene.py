@@ -33,7 +33,7 @@ class Scene:
 
     @property
     def generosity(self) -> float:
-        """A short visit has less to go on and costs little, so it gets up to this many times the particles."""
+        """A short visit has less to go on and costs little, so it gets this many times the particles."""
         return min(max(_SHORT_LEGS / len(self.legs.forward), 1.0), _MOST_GENEROUS)
 
     @classmethod

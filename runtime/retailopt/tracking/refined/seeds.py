@@ -58,7 +58,8 @@ def seeds_near(
     factor = factor / max(abs(factor), 1e-9) * max(abs(factor), 0.4) if factor else 1.0
     nearby = int(_NEARBY_SHARE * count)
     changes = _NEARBY_LOG_SCALE * rng.normal(size=nearby) + 1j * _NEARBY_RAD * rng.normal(size=nearby)
-    factors = np.concatenate([factor * np.exp(changes), _draw_factors(scene, count - nearby, rng)])
+    near: Complexes = complex(factor) * np.exp(changes)
+    factors = np.concatenate([near, _draw_factors(scene, count - nearby, rng)])
     change = _log(factors / factor)
     preferred = _normal(change.real, _NEARBY_LOG_SCALE) * _normal(change.imag, _NEARBY_RAD)
     prior = _factor_density(factors, scene.steps.heading_hinted, scene.settings.motion)

@@ -72,7 +72,7 @@ def sweep(scene: Scene, seeds: Seeds, per_hypothesis: int, rng: np.random.Genera
         cloud.return_to(seeds)
         near = cloud.travel(seeds.joint, near_end)
         near.finish(cloud.weights)
-        far_weights = np.bincount(cloud.origins, cloud.weights, len(far_weights))
+        far_weights = np.asarray(np.bincount(cloud.origins, cloud.weights, len(far_weights)), np.float64)
         sides.append(near)
     far.finish(far_weights)
     blank = Explanation(np.zeros(last + 1, np.complex128), np.zeros(last + 1), np.zeros(last, np.complex128))

@@ -63,10 +63,16 @@ def _prepare(store: Store) -> Terrain:
     if doors:
         doorway = rasterise(shapely.union_all(doors), grid.origin, grid.cell_m, (rows, columns))
         clearance[doorway & ~grid.free] = DOORWAY
-    fields = (clearance, _clutter(store), _browsing(store), _near_thin_wall(store))
     return Terrain(
-        *(field.ravel() for field in fields), complex(*grid.origin), 1 / grid.cell_m, columns, rows
-    )  # type: ignore[call-arg]
+        clearance.ravel(),
+        _clutter(store).ravel(),
+        _browsing(store).ravel(),
+        _near_thin_wall(store).ravel(),
+        complex(*grid.origin),
+        1 / grid.cell_m,
+        columns,
+        rows,
+    )
 
 
 def _near_thin_wall(store: Store) -> Bools:

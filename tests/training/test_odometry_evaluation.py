@@ -1,0 +1,61 @@
+import json
+
+import numpy as np
+import pytest
+
+from retailopt.odometry.bundle import shipped_bundle
+from retailopt_training.evaluation import odometry_metrics as metrics
+from support.carried import write_own_set
+
+EAST = np.arange(121, dtype=np.complex128)
+
+
+def test_drift_forgives_one_rotation_a_clip_but_not_scale():
+    def drift(path):
+        return np.concatenate([metrics.displacement_errors(*clip, 10) for clip in metrics.clips(path, EAST)])
+
+    assert drift(EAST * 1j) == pytest.approx(0, abs=1e-9)
+    assert drift(EAST * 0.9j) == pytest.approx(np.ones(121 - 2 * 10))
+
+
+def test_ate_and_rte_are_ronins_per_coordinate_figures():
+    assert metrics.ate_m(np.array([5, 8 + 4j]), np.zeros(2)) == pytest.approx(np.sqrt(25 / 4))
+    assert metrics.rte_m(1.1 * EAST, EAST, 1.0) == pytest.approx(6 / np.sqrt(2))
+    assert metrics.rte_m(1.1 * EAST[:21], EAST[:21], 1.0) == pytest.approx(6 / np.sqrt(2))
+
+
+def test_a_truth_is_unknown_outside_itself_and_in_its_gaps():
+    time, xy = np.array([0, 1, 5.0]), np.array([[0, 0], [2, 0], [2, 4.0]])
+    path = metrics.path_at(np.array([-1, 0.5, 3, 6]), time, xy, longest_gap_s=2)
+    assert np.isnan(path).tolist() == [True, False, True, True]
+    assert path[1] == 1
+
+
+def test_the_command_compares_bundles_and_draws_them(cli, tmp_path):
+    write_own_set(tmp_path / "own", people=("a", "b"))
+    write_own_set(tmp_path / "own", people=("c",), waypoints=True)
+    models = ["--model", "shipped", "--model", shipped_bundle()]
+    code, out, err = cli(
+        "evaluate",
+        "odometry",
+        "--own",
+        tmp_path / "own",
+        *models,
+        "--only",
+        "a",
+        "--only",
+        "c",
+        "--out",
+        tmp_path,
+    )
+    assert code == 0, err
+    assert "ATE m" in out
+    report = json.loads((tmp_path / "odometry/summary.json").read_text())
+    first, second = report["summary"]
+    assert first["sequences"] == 2
+    assert 0 < first["drift_m"] == second["drift_m"] < 3
+    assert 0 < first["leg_error_m"] < 1.5
+    assert report["models"][0]["megabytes"] < 5
+    for name in ("errors.png", "worst-own.png"):
+        assert (tmp_path / "odometry" / name).read_bytes().startswith(b"\x89PNG")
+    assert cli("evaluate", "odometry", "--own", tmp_path / "own", "--only", "nobody")[0] == 2
