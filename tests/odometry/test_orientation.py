@@ -70,6 +70,14 @@ def test_a_phone_at_rest_reads_its_own_bias():
     assert np.abs(np.degrees(features.values[:, :3].mean(axis=0))).max() < 0.1
 
 
+@pytest.mark.parametrize("carry", ["changing", "jacket", "front pocket", "bag"])
+@pytest.mark.parametrize("seed", [1, 2, 5, 9, 10, 11])
+def test_turning_slowly_on_the_spot_is_not_taken_for_a_bias(carry, seed):
+    heading, tilt = errors_deg(*carried(carry, standing(), seed, north_deg=None))
+    assert np.ptp(heading) < 10
+    assert tilt.max() < 2
+
+
 def test_a_clean_orientation_in_the_file_is_followed():
     motion, recording = carried(path=TWO_MINUTES)
     clean = motion.attitude.as_quat(scalar_first=True)

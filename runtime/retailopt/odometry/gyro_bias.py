@@ -7,7 +7,7 @@ second. So the prior is a mixture of both kinds, and the evidence decides.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import binary_opening, gaussian_filter1d
 from scipy.special import logsumexp, softmax
 
 from retailopt.arrays import Bools, Floats
@@ -22,6 +22,7 @@ _KINDS = ((0.03, 0, 0.44), (0.15, 0, 0.45), (0.6, 0, 0.02), (2.0, 0, 0.05), (0.1
 _REST_GYRO_RADPS = np.radians(0.7)
 _REST_ACC_MPS2 = 0.12
 _REST_ERROR_RADPS = np.radians(0.1)
+_SHORTEST_REST_BLOCKS = 4
 
 _STRAIGHT_S = 1.5
 _STRAIGHT_EVERY_S = 3
@@ -64,10 +65,15 @@ def rest_evidence(gyro_radps: Floats, acc_mps2: Floats, rows: int, measured: Boo
     still = measured & (spread(gyro_radps) < _REST_GYRO_RADPS) & (spread(acc_mps2) < _REST_ACC_MPS2)
     still &= np.linalg.norm(means, axis=1) < 3 * _RAW_BIAS_RADPS
     steady = still[1:] & still[:-1] & (np.linalg.norm(np.diff(means, axis=0), axis=1) < 3 * _REST_ERROR_RADPS)
-    if steady.sum() < 2:
+    # Someone who stands and slowly turns keeps one rate for a second or two, but not for longer.
+    steady = binary_opening(steady, np.ones(_SHORTEST_REST_BLOCKS))
+    if not steady.any():
         return Evidence(np.zeros((3, 3)), np.zeros(3))
-    information = min(steady.sum(), 25) / _REST_ERROR_RADPS**2
-    return Evidence(information * np.eye(3), information * np.median(means[1:][steady], axis=0))
+    readings = means[1:][steady]
+    bias_radps = np.median(readings, axis=0)
+    scatter_radps = np.linalg.norm(readings - bias_radps, axis=1).mean()
+    information = 1 / (_REST_ERROR_RADPS**2 / min(len(readings), 25) + scatter_radps**2)
+    return Evidence(information * np.eye(3), information * bias_radps)
 
 
 def likeliest_bias(evidence: Evidence, turn_radps: Floats, up: Floats) -> Floats:

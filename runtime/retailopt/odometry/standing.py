@@ -6,8 +6,8 @@ from scipy.ndimage import gaussian_filter1d
 from retailopt.arrays import Floats
 
 _PATIENCE_S = 1.0
-_STANDING_MPS = 0.04
-_MOVING_MPS = 0.09
+_STANDING_MPS = 0.02
+_MOVING_MPS = 0.05
 
 
 def moving_share(velocity_mps: Floats, period_s: float) -> Floats:
