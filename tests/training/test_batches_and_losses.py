@@ -33,6 +33,12 @@ def test_waypoint_loss_has_the_value_worked_out_by_hand():
     assert legs.displacement_loss() == pytest.approx(0.4 * 12 / 12 * np.hypot(0.5, 0.02) / 0.5, rel=1e-4)
 
 
+def test_the_distance_loss_sees_speed_and_not_direction():
+    example = eastwards([2, 6, 10, 14], dense=False)
+    assert legs_of(example, (0.0, 1.0)).distance_loss() == pytest.approx(0.4 * 0.02, rel=1e-3)
+    assert legs_of(example, (0.0, 0.5)).distance_loss() == pytest.approx(0.4 * 0.5, rel=0.01)
+
+
 def test_ronins_loss_is_the_mean_squared_velocity_error_of_a_window():
     legs = legs_of(eastwards(np.arange(0, 20, 0.1), dense=True), (0.7, 0.4), rows=50, start=100.0)
     assert legs.mse_loss() == pytest.approx((0.3**2 + 0.4**2) / 2, rel=1e-4)
@@ -91,6 +97,16 @@ def test_augmented_motion_still_agrees_with_its_truth(loops, kind):
     assert not np.allclose(batch.motion, plain.motion, atol=1e-3)
     assert slow_mismatch(batch) < 0.15
     assert slow_mismatch(replace(plain, legs=plain.legs.conj())) > 0.3
+
+
+def test_twirling_spins_some_phones_and_leaves_their_paths_alone(loops):
+    plain, batch = (Batch.of([(prepare_example(loops, 50), 100.0, 1.0)] * 40, 1500, 50) for _ in range(2))
+    augment(batch, ["twirling"], 50, np.random.default_rng(0))
+    turns = np.abs((batch.motion - plain.motion)[:, 2].sum(axis=1)) / 50 / (2 * np.pi)
+    assert turns.max() > 5
+    assert np.median(turns) == 0
+    assert (batch.legs == plain.legs).all()
+    assert slow_mismatch(batch) < 0.15
 
 
 def test_steering_straightens_loops(loops):

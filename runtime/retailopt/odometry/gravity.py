@@ -14,11 +14,12 @@ from retailopt.odometry.resampling import block_means
 from retailopt.odometry.strapdown import rotated
 from retailopt.recording.recording import GRAVITY_MPS2
 
-# Larger than a walking speed, because velocity persists for seconds and is modelled as if it did not.
-_VELOCITY_MPS = 1.5
+# Larger than a walking speed, because velocity persists for seconds and is modelled as if it did not. With
+# a smaller value, much of a turn's acceleration is taken for tilt and lost to the network.
+_VELOCITY_MPS = 3.0
 _CALM_WANDER_RAD = np.radians(0.05)
 _WANDER_PER_RAD = 0.0007
-_ACC_BIAS_MPS2 = 0.15
+_ACC_BIAS_MPS2 = 0.25
 _GYRO_BIAS_LEFT_RADPS = 0.01
 
 

@@ -27,8 +27,8 @@ _SCENES = (
     ("bag", True, 0.11),
     ("changing", True, 0.11),
     ("fiddling", True, 0.06),
-    ("fiddling", False, 0.11),
-    ("changing", False, 0.02),
+    ("fiddling", False, 0.09),
+    ("changing", False, 0.04),
     ("cart", False, 0.02),
 )
 

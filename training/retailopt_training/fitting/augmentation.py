@@ -18,6 +18,7 @@ Planar = NDArray[np.complex64]
 
 _GAIT_S = 0.9
 _COURSE_S = 2.0
+_STEADY_HAND_RADPS = 0.65
 
 
 @dataclass
@@ -36,7 +37,7 @@ def augment(batch: Batch, kinds: Collection[str], rate_hz: float, rng: np.random
     gx, gy, gz, ax, ay, az = batch.motion.transpose(1, 0, 2)
     signals = _Signals(gx + 1j * gy, gz.copy(), ax + 1j * ay, az.copy(), batch.legs.copy())
     augmenter = _Augmenter(batch, signals, rate_hz, rng)
-    for kind in ("cadence", "amplitude", "style", "steering", "sensor", "mirror", "yaw"):
+    for kind in ("cadence", "amplitude", "style", "steering", "twirling", "sensor", "mirror", "yaw"):
         if kind in kinds:
             getattr(augmenter, kind)()
     gx[:], gy[:], gz[:] = signals.tilt_rate.real, signals.tilt_rate.imag, signals.yaw_rate
@@ -131,6 +132,41 @@ class _Augmenter:
         signals.tilt_rate *= turn
         signals.yaw_rate += rate
         signals.legs *= turn[:, ((np.arange(legs) + 0.5) * self._rows / legs).astype(np.intp)]
+
+    def twirling(self) -> None:
+        """For a while, restless fingers flick the phone round and round, and jerk it about."""
+        signals, rng = self._signals, self._rng
+        in_hand = np.abs(signals.tilt_rate).mean(axis=1, keepdims=True) < _STEADY_HAND_RADPS
+        chosen = self._sometimes(0.16) * in_hand
+        if not chosen.any():
+            return
+
+        def between(low: float, high: float) -> Floats:
+            return rng.uniform(low, high, chosen.shape).astype(np.float32)
+
+        def jitter(every_s: float) -> Planar:
+            return self._wander(every_s) + 1j * self._wander(every_s)
+
+        def second_derivative(values: NDArray) -> NDArray:
+            return np.gradient(np.gradient(self._smooth(values, 0.06), axis=1), axis=1) * self._rate_hz**2
+
+        busy = chosen * self._smooth((4 * self._wander(10) + between(-1, 6)).clip(0, 1), 0.5)
+        flicks = np.sin(2 * np.pi * self._integral(between(0.5, 1.5) * np.exp(0.3 * self._wander(1))))
+        spin = busy * np.pi * flicks.clip(0) * between(1.2, 4.0) * np.sign(self._normal(1))
+        facing = _unit(self._integral(self._smooth(signals.yaw_rate, _GAIT_S)) + between(0, 2 * np.pi))
+        lean = self._normal(0.35) + self._sometimes(0.2) * np.pi / 2
+        lever = between(0, 0.04) * _unit(self._integral(spin))
+        rough = busy * between(0.2, 1.9)
+        jerk = rough * (0.012 * jitter(0.3) + 0.003 * jitter(0.1))
+        lift = rough * (0.009 * self._wander(0.3) + 0.003 * self._wander(0.1))
+
+        signals.yaw_rate += spin * np.cos(lean) + rough * self._wander(0.1)
+        wobble = np.gradient(rough * (0.2 * jitter(0.35) + 0.08 * jitter(0.1)), axis=1) * self._rate_hz
+        signals.tilt_rate += spin * np.sin(lean) * facing + self._smooth(wobble, 0.06)
+        signals.horizontal += (
+            second_derivative(jerk + facing * (lever.real * np.cos(lean) * 1j - lever.imag)) * chosen
+        )
+        signals.vertical += second_derivative(lift + lever.real * np.sin(lean))
 
     def sensor(self) -> None:
         """Bias, tilt error, a gyro that lags, another place in the case, a lower rate, and noise."""

@@ -44,8 +44,11 @@ class Learner:
         with torch.autocast(self._device.type, self._precision, enabled=self._mixed):
             outputs = run_network(self._model, self.network.window, batch, self._device)
         legs = Legs(outputs, batch, self.network.rate_hz)
-        loss = self._loss(legs)
-        total = loss + legs.sigma_loss() if "sigma" in self.network.outputs else loss
+        total = loss = self._loss(legs)
+        if self._settings.loss == "displacement":
+            total = total + legs.distance_loss()
+        if "sigma" in self.network.outputs:
+            total = total + legs.sigma_loss()
         self.network.zero_grad()
         self._scaler.scale(total).backward()
         for optimiser in self._optimisers:

@@ -15,6 +15,8 @@ _HEADING_FORGIVEN = 0.6
 _MOST_FORGIVEN_RAD = 0.25
 _SIGMA_WEIGHT = 0.02
 _SIGMA_LEGS = 5
+_DISTANCE_WEIGHT = 0.4
+_DISTANCE_LEGS = 10
 
 
 def run_network(model: nn.Module, window: int | None, batch: Batch, device: torch.device) -> Tensor:
@@ -78,6 +80,19 @@ class Legs:
                 weight = torch.where(self._dense, dense_weight, sparse_weight) * self._whole(legs)
                 total = total + (weight * distance_m).sum() / legs
         return total / self.seconds.clamp(min=1)
+
+    def distance_loss(self) -> Tensor:
+        """The mean error of speed. Without it, doubt about the direction would shrink a walk to nothing."""
+        total = self._predicted.sum() * 0
+        for legs, applies in ((_DISTANCE_LEGS, self._dense), (1, ~self._dense)):
+            softness = (_SOFT_MPS * self._over(legs, self._duration_s)).square() + 1e-8
+            ours, true = (
+                (self._over(legs, steps).square().sum(1) + softness).sqrt()
+                for steps in (self._predicted[:, :2], self._true)
+            )
+            error_m = ((ours - true).square() + softness).sqrt()
+            total = total + (error_m * self._whole(legs) * applies).sum() / legs
+        return _DISTANCE_WEIGHT * total / self.seconds.clamp(min=1)
 
     def sigma_loss(self) -> Tensor:
         """How unlikely each second's error is, or each waypoint leg's. It does not move the velocity."""

@@ -11,7 +11,7 @@ from retailopt.errors import InputError
 from retailopt.files.text import read_text
 
 DataSet = Literal["malls", "mocap", "ronin", "ridi", "oxiod", "own"]
-Augmentation = Literal["yaw", "mirror", "cadence", "amplitude", "style", "steering", "sensor"]
+Augmentation = Literal["yaw", "mirror", "cadence", "amplitude", "style", "steering", "twirling", "sensor"]
 SHIPPED = "shipped"
 
 
@@ -41,6 +41,7 @@ class Settings(BaseModel):
         "amplitude",
         "style",
         "steering",
+        "twirling",
         "sensor",
     )
     loss: Literal["displacement", "mse"] = "displacement"

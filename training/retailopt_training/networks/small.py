@@ -26,6 +26,10 @@ _LEVEL_REACH = 6
 # vertical acceleration.
 _QUIET_LEVELS = (0.1, 0.1, 0.3, 0.3)
 
+# No body keeps turning this fast for seconds. Between the two rates, the turning passes to the fingers.
+_TWIRL_RADPS = (1.3, 1.9)
+_TWIRL_REACH = 10
+
 _LIMB_S = 0.35
 _INTEGRATION_S = (0.9, 2.0, 4.5)
 _INTEGRATION_REACH = 55
@@ -75,6 +79,13 @@ class _GaitFilters(nn.Module):
         )
 
 
+def _body_turn_rate(yaw_rate: Tensor) -> Tensor:
+    """The phone's smoothed yaw rate (B, T, 1), or zero while it is twirled in the hand."""
+    rate = moving_mean(moving_mean(yaw_rate, 2), 1)
+    slowest, fastest = _TWIRL_RADPS
+    return rate * ((fastest - moving_mean(rate.abs(), _TWIRL_REACH)) / (fastest - slowest)).clamp(0, 1)
+
+
 class SmallNetwork(nn.Module):
     """(B, 6, N) features to (B, 3, N / stride) outputs in m/s. N is a multiple of the stride."""
 
@@ -109,7 +120,7 @@ class SmallNetwork(nn.Module):
         self.register_buffer("integrators", kernels[:, None] * _STEP_S, persistent=False)
 
         blocks = [module for module in self.modules() if isinstance(module, Block)]
-        reach = 2 * _INTEGRATION_REACH + _LEVEL_REACH + sum(block.reach for block in blocks)
+        reach = 2 * _INTEGRATION_REACH + _TWIRL_REACH + _LEVEL_REACH + sum(block.reach for block in blocks)
         self.context = reach * _STRIDE
 
     def _integrals(self, acceleration: Tensor, heading: Tensor, turn_rate: Tensor) -> Tensor:
@@ -123,7 +134,7 @@ class SmallNetwork(nn.Module):
         motion = torch.cat([features[:, :5], features[:, 5:] - GRAVITY_MPS2], dim=1)
         slow = functional.avg_pool1d(motion, _STRIDE)[..., None]
         acceleration = slow[:, 3:5].transpose(0, 1)
-        turn_rate = moving_mean(moving_mean(slow[:, 2], 2), 1)
+        turn_rate = _body_turn_rate(slow[:, 2])
         heading = (turn_rate.cumsum(dim=1) - turn_rate / 2) * _STEP_S
 
         scalars, vectors = self.filters(motion)
