@@ -15,6 +15,7 @@ from retailopt.tracking.refined.footprints import around, beside_shelf
 from retailopt.tracking.refined.polish import polish, polish_problem
 from retailopt.tracking.refined.resampling import resample
 from retailopt.tracking.refined.scene import Scene
+from retailopt.tracking.refined.seeds import seeds_anywhere, seeds_near
 from retailopt.tracking.steps import Steps
 from support.floors import store_of
 
@@ -98,6 +99,22 @@ def test_a_footprint_is_a_density(footprint_of, place):
 
 
 GRAZING = np.column_stack([np.linspace(5, 25, 40), np.full(40, 15.1)])
+
+
+@pytest.mark.parametrize(("sigma_mps", "share_too_long"), [(None, 0.5), (np.full(2, 0.1), 0.08)])
+def test_seeds_drawn_near_a_guess_are_weighted_back_to_the_prior(sigma_mps, share_too_long):
+    odometry = Odometry(np.array([0, 10.0]), np.array([[0, 0], [10, 0.0]]), sigma_mps)
+    scene, rng = Scene.of(Steps.of(odometry, None), (), HALL, RefinedSettings()), np.random.default_rng(0)
+
+    def large_errors(seeds):
+        log_scale = np.log(np.hypot(*seeds.particles[[particles.FACTOR_RE, particles.FACTOR_IM]]))
+        weights = np.exp(seeds.log_weights) / np.exp(seeds.log_weights).sum()
+        return weights[log_scale < -0.25].sum(), weights[log_scale > 0.25].sum()
+
+    too_long, too_short = large_errors(seeds_anywhere(scene, 0, 100_000, rng))
+    assert too_long / (too_long + too_short) == pytest.approx(share_too_long, abs=0.02)
+    guided = large_errors(seeds_near(scene, 0, 5 + 5j, 2.0, 0.8j, 200_000, rng))
+    assert guided == pytest.approx((too_long, too_short), rel=0.12)
 
 
 def test_the_network_bends_a_path_out_of_a_wall():

@@ -49,9 +49,9 @@ def cues_for(
     anchors: Sequence[Anchor], store: Store, steps: Steps, gait: Gait, settings: CueSettings
 ) -> list[Cue]:
     walkable = store.walkable
-    picks = gait.pick_weights(settings)
+    picks, point_picks = (gait.pick_weights(settings, emphasis) for emphasis in (1.0, settings.point_stops))
     paid = max((a.time for a in anchors if a.kind == "checkout" and a.time is not None), default=np.inf)
-    before_paying = picks * np.where(steps.time <= paid + _TILL_CLOCK_S, 1.0, 1e-3)
+    before_paying = np.where(steps.time <= paid + _TILL_CLOCK_S, 1.0, 1e-3)
     cues = []
 
     def add(
@@ -71,7 +71,14 @@ def cues_for(
                 else beside_shelf(walkable, place.geometry, settings.shelf_blur_m)
                 for place in anchor.places
             ]
-            add(before_paying, footprints, settings.item_missed, anchor, None)
+            on_shelf = any(place.id is not None for place in anchor.places)
+            add(
+                before_paying * (picks if on_shelf else point_picks),
+                footprints,
+                settings.item_missed,
+                anchor,
+                None,
+            )
         elif anchor.kind == "fix" and anchor.time is not None:
             row = steps.index_at(anchor.time)
             blur_m = np.hypot(

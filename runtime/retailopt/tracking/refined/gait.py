@@ -49,16 +49,13 @@ class Gait:
         slowness = (1 - speed / cruise).clip(0, 1)
         return cls(np.diff(path, prepend=path[0]), standing, slowness, turn, steps.unknown, cruise)
 
-    def pick_weights(self, settings: CueSettings) -> Floats:
+    def pick_weights(self, settings: CueSettings, emphasis: float = 1.0) -> Floats:
         """How likely each row is as the moment of a pick. Walking straight counts 1 a second."""
-        walking = (
-            1 + settings.turn_weight * self.turn_rad.clip(0, 2) ** 2 + settings.slow_weight * self.slowness
-        )
-        per_second = np.where(self.unknown, 1 + settings.stop_weight / 20, walking)
+        walking = settings.turn_weight * self.turn_rad.clip(0, 2) ** 2 + settings.slow_weight * self.slowness
+        per_second = np.where(self.unknown, settings.stop_weight / 20, walking) * ~self.standing
         # A long stop is hardly likelier than a short one to be a pick.
-        return np.where(self.standing, 1.0, per_second) / RATE_HZ + settings.stop_weight * self.stop_shares(
-            growth=0.25
-        )
+        stops = settings.stop_weight * self.stop_shares(growth=0.25)
+        return 1 / RATE_HZ + emphasis * (per_second / RATE_HZ + stops)
 
     def stop_shares(self, growth: float = 0.0) -> Floats:
         """Sums to 1 over a full stop, less over a hesitation, and (duration / full) ** `growth` beyond."""

@@ -7,7 +7,6 @@ import numpy as np
 from retailopt.arrays import Complexes, Floats
 from retailopt.tracking.refined import particles as state
 from retailopt.tracking.refined.scene import Scene
-from retailopt.tracking.refined.settings import MotionSettings
 
 _NEARBY_RAD, _NEARBY_LOG_SCALE = 0.2, 0.15
 _NEARBY_SHARE = 0.7
@@ -62,7 +61,7 @@ def seeds_near(
     factors = np.concatenate([near, _draw_factors(scene, count - nearby, rng)])
     change = _log(factors / factor)
     preferred = _normal(change.real, _NEARBY_LOG_SCALE) * _normal(change.imag, _NEARBY_RAD)
-    prior = _factor_density(factors, scene.steps.heading_hinted, scene.settings.motion)
+    prior = _factor_density(factors, scene)
     weights = prior / (_NEARBY_SHARE * preferred + (1 - _NEARBY_SHARE) * prior)
     weights *= np.pi * radius_m**2 / scene.store.walkable.area.area / count
     return Seeds(joint, _particles(scene, positions, factors, rng), np.log(weights))
@@ -88,22 +87,29 @@ def _draw_factors(scene: Scene, count: int, rng: np.random.Generator) -> Complex
         heading = np.where(
             rng.random(count) < motion.compass_wrong, heading, rng.normal(0, motion.compass_rad, count)
         )
-    any_scale = rng.uniform(-1, 1, count) * np.log(motion.worst_scale)
-    near_scale = rng.normal(0, motion.scale, count) * np.where(
-        rng.random(count) < _ROUGH_SHARE, _ROUGH_SCALE, 1
-    )
-    log_scale = np.where(rng.random(count) < motion.scale_wrong, any_scale, near_scale)
-    return np.exp(log_scale + 1j * heading)
+    fine, kind = rng.normal(0, motion.scale, count), rng.random(count)
+    wrong = kind < motion.scale_wrong
+    rough = kind > 1 - _ROUGH_SHARE * (1 - motion.scale_wrong)
+    size = np.where(wrong, rng.random(count) * np.log(motion.worst_scale), _ROUGH_SCALE * np.abs(fine))
+    large = np.where(rng.random(count) < _overshoot_share(scene), -size, size)
+    return np.exp(np.where(wrong | rough, large, fine) + 1j * heading)
 
 
-def _factor_density(factors: Complexes, heading_hinted: bool, motion: MotionSettings) -> Floats:
+def _overshoot_share(scene: Scene) -> float:
+    """A network that cannot read a gait falls short. It gives itself away by stating its uncertainty."""
+    return 0.5 if scene.steps.sigma_mps is None else scene.settings.motion.model_overshoots
+
+
+def _factor_density(factors: Complexes, scene: Scene) -> Floats:
     """The density that `_draw_factors` draws from, over log-scale and heading."""
-    logs = _log(factors)
-    wrong = motion.compass_wrong if heading_hinted else 1.0
+    logs, motion, overshoots = _log(factors), scene.settings.motion, _overshoot_share(scene)
+    wrong = motion.compass_wrong if scene.steps.heading_hinted else 1.0
     heading = wrong / (2 * np.pi) + (1 - wrong) * _normal(logs.imag, motion.compass_rad)
     any_scale = motion.scale_wrong / (2 * np.log(motion.worst_scale))
     fine, rough = _normal(logs.real, motion.scale), _normal(logs.real, _ROUGH_SCALE * motion.scale)
-    return heading * (any_scale + (1 - motion.scale_wrong) * (fine + _ROUGH_SHARE * (rough - fine)))
+    large = any_scale + (1 - motion.scale_wrong) * _ROUGH_SHARE * rough
+    side = 2 * np.where(logs.real < 0, overshoots, 1 - overshoots)
+    return heading * (side * large + (1 - motion.scale_wrong) * (1 - _ROUGH_SHARE) * fine)
 
 
 def _log(values: Complexes) -> Complexes:

@@ -14,6 +14,8 @@ class MotionSettings:
     scale_wrong: float = 0.15
     """Chance that the scale is instead anywhere within a factor of `worst_scale`."""
     worst_scale: float = 2.2
+    model_overshoots: float = 0.08
+    """Share of a velocity model's large scale errors that make the path too long. For other odometry, half."""
     drift_radps: float = 0.0015
     drift_walk: float = 0.00006
     heading_walk: float = 0.004
@@ -50,7 +52,7 @@ class WallSettings:
     crossing: float = 5.0
     """Once, for each thin wall."""
     outdoors: float = 0.1
-    threading: float = 0.6
+    threading: float = 0.85
     """Share of a blind walker's rate of hitting walls that a path earns for not hitting them.
 
     Without it, the likeliest path is a shrunken one in the widest open space.
@@ -77,6 +79,8 @@ class CueSettings:
     """A stop is as likely a time to pick something as this many seconds of walking straight."""
     turn_weight: float = 5.0
     slow_weight: float = 4.0
+    point_stops: float = 0.3
+    """Scales those three for anchors that are bare points, which are as often passed as stopped at."""
     patience: float = 0.5
     """How much an item that is still to come counts for, during the search."""
 
