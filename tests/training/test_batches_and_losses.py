@@ -35,8 +35,8 @@ def test_waypoint_loss_has_the_value_worked_out_by_hand():
 
 def test_the_distance_loss_sees_speed_and_not_direction():
     example = eastwards([2, 6, 10, 14], dense=False)
-    assert legs_of(example, (0.0, 1.0)).distance_loss() == pytest.approx(0.4 * 0.02, rel=1e-3)
-    assert legs_of(example, (0.0, 0.5)).distance_loss() == pytest.approx(0.4 * 0.5, rel=0.01)
+    assert legs_of(example, (0.0, 1.0)).distance_loss() == pytest.approx(0.02, rel=1e-3)
+    assert legs_of(example, (0.0, 0.5)).distance_loss() == pytest.approx(0.5, rel=0.01)
 
 
 def test_ronins_loss_is_the_mean_squared_velocity_error_of_a_window():
@@ -88,7 +88,9 @@ def slow_mismatch(batch):
     return np.abs(felt - true).mean()
 
 
-@pytest.mark.parametrize("kind", ["yaw", "mirror", "cadence", "amplitude", "style", "steering", "sensor"])
+@pytest.mark.parametrize(
+    "kind", ["yaw", "mirror", "cadence", "amplitude", "style", "stride", "steering", "sensor"]
+)
 def test_augmented_motion_still_agrees_with_its_truth(loops, kind):
     rng, example = np.random.default_rng(0), prepare_example(loops, 50)
     plain = Batch.of([(example, 100.0, 1.0)] * 12, 1500, 50)

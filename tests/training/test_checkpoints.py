@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from retailopt.errors import InputError
+from retailopt.odometry.bundle import read_bundle
 from retailopt.odometry.features import compute_features
 from retailopt.odometry.model import VelocityModel
 from retailopt_training.fitting.checkpoints import load_network, shipped_checkpoint
@@ -48,11 +49,14 @@ def test_the_shipped_bundle_is_the_shipped_weights():
     assert model.manifest.training["data"] == description["data"]
 
 
-def test_the_shipped_model_follows_its_config_and_never_saw_test_data():
-    description = load_network(shipped_checkpoint())[1]
-    settings = resolve_settings("small", shipped_checkpoint().with_suffix(".toml"), {})
-    expected = settings.model_dump(mode="json", exclude={"data", "start_from"})
-    assert {name: description["settings"][name] for name in expected} == expected
-    assert description["data"]["mocap"]["people"] == ["Guillaume", "Thibaud"]
-    assert all(site.startswith("site1/") for site in description["data"]["malls"]["sites"])
-    assert sum(path.stat().st_size for path in shipped_checkpoint().parent.rglob("*")) < 5e6
+def test_the_bundles_follow_their_configs_and_never_saw_the_test_mall():
+    models = shipped_checkpoint().parent
+    shipped, held_out = (read_bundle(models / name).manifest.training for name in ("velocity", "held-out"))
+    for name, training in (("velocity", shipped), ("held-out", held_out)):
+        settings = resolve_settings("small", models / f"{name}.toml", {})
+        expected = settings.model_dump(mode="json", exclude_unset=True, exclude={"data"})
+        assert {name: training["settings"][name] for name in expected} == expected
+        assert all(site.startswith("site1/") for site in training["data"]["malls"]["sites"])
+    assert held_out["data"]["mocap"]["people"] == ["Guillaume", "Thibaud"]
+    assert shipped["fine_tuned_from"] == held_out
+    assert sum(path.stat().st_size for path in models.rglob("*")) < 5e6

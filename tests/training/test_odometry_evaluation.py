@@ -31,6 +31,21 @@ def test_a_truth_is_unknown_outside_itself_and_in_its_gaps():
     assert path[1] == 1
 
 
+def test_scoring_a_model_on_someone_it_trained_on_gets_a_warning(cli, tmp_path, data):
+    held_out = shipped_bundle().with_name("held-out")
+    for kind in ("qualisys", "android"):
+        (tmp_path / "mocap/datasets" / kind).mkdir(parents=True)
+        for path in (data / "mocap/datasets" / kind).glob("Jakob_Nexus5_NoDist_Texting*"):
+            (tmp_path / "mocap/datasets" / kind / path.name).symlink_to(path)
+    models = ["--model", "shipped", "--model", held_out]
+    code, _, err = cli("evaluate", "odometry", "--mocap", tmp_path / "mocap", *models, "--out", tmp_path)
+    assert code == 0, err
+    assert err.count("was trained on") == 1
+    assert "shipped was trained on Jakob of mocap" in err
+    rows = json.loads((tmp_path / "odometry/summary.json").read_text())["summary"]
+    assert all(row["drift_m"] < 0.7 for row in rows)
+
+
 def test_the_command_compares_bundles_and_draws_them(cli, tmp_path):
     write_own_set(tmp_path / "own", people=("a", "b"))
     write_own_set(tmp_path / "own", people=("c",), waypoints=True)

@@ -17,10 +17,21 @@ from retailopt.recording.recording import GRAVITY_MPS2
 # Larger than a walking speed, because velocity persists for seconds and is modelled as if it did not. With
 # a smaller value, much of a turn's acceleration is taken for tilt and lost to the network.
 _VELOCITY_MPS = 3.0
+# The less the phone bounces, the slower it goes, and the more a quiet spell says about tilt and bias.
+_QUIET_VELOCITY_MPS = 0.35
+_VELOCITY_PER_BOUNCE_S = 2.5
 _CALM_WANDER_RAD = np.radians(0.05)
 _WANDER_PER_RAD = 0.0007
 _ACC_BIAS_MPS2 = 0.25
 _GYRO_BIAS_LEFT_RADPS = 0.01
+
+
+def _velocity_variance(acc_mps2: Floats, rows: int) -> Floats:
+    """(K + 1,) at the edges of the blocks."""
+    size = np.linalg.norm(acc_mps2, axis=1)
+    bounce_mps2 = np.sqrt((block_means(size**2, rows) - block_means(size, rows) ** 2).clip(0))
+    bounce_mps2 = gaussian_filter1d(np.append(bounce_mps2, bounce_mps2[-1]), 1.5, mode="nearest")
+    return (_VELOCITY_PER_BOUNCE_S * bounce_mps2).clip(_QUIET_VELOCITY_MPS, _VELOCITY_MPS) ** 2
 
 
 class GravityTrack:
@@ -34,9 +45,10 @@ class GravityTrack:
         rate_radps = np.sqrt(block_means(gyro_radps**2, rows).sum(axis=1))
         wander_rad = np.where(measured, np.hypot(_CALM_WANDER_RAD, _WANDER_PER_RAD * rate_radps), 1.0)
         wander = (GRAVITY_MPS2 * np.maximum(wander_rad[1:], wander_rad[:-1])) ** 2
+        self._velocity_variance = _velocity_variance(acc_mps2, rows)
         # The covariance of changes of force, as upper bands: velocity's second differences, and wander.
-        self._bands = np.outer([1.0, -4.0, 6.0], np.full(len(wander), _VELOCITY_MPS**2))
-        self._bands[2] += wander
+        before, now, after = (self._velocity_variance[start:][: len(wander)] for start in range(3))
+        self._bands = np.array([before, -2 * (before + now), before + 4 * now + after + wander])
 
     def _weighted(self, changes: Floats) -> Floats:
         if len(changes) < 3:
@@ -46,7 +58,8 @@ class GravityTrack:
     def gravity(self) -> Floats:
         """(K, 3) in each block."""
         weighted = np.pad(self._weighted(np.diff(self._force, axis=0)), ((2, 2), (0, 0)))
-        return self._force - _VELOCITY_MPS**2 * np.diff(weighted, n=3, axis=0)
+        velocity = self._velocity_variance[:, None] * np.diff(weighted, n=2, axis=0)
+        return self._force - np.diff(velocity, axis=0)
 
     def biases(self, block_s: float) -> tuple[Evidence, Floats]:
         """Evidence on the gyro's bias, and the accelerometer's bias (3,). Both move gravity about."""

@@ -109,7 +109,7 @@ def _swinging(body: Body, rng: np.random.Generator) -> Pose:
     """An arm of two links. It swings against the leg, and the elbow bends most at the front."""
     side, count = rng.choice([-1, 1]), len(body.xy)
     phase = body.stride_rad + (side < 0) * np.pi + rng.normal(0, 0.3) + 0.1 * wobble(rng, count, 0.3)[:, 0]
-    size = rng.lognormal(np.log(0.26), 0.5) * np.tanh(1.3 * body.vigour)
+    size = rng.lognormal(np.log(0.26), 0.5) * np.tanh(rng.lognormal(0.6, 0.6) * body.vigour)
     size = np.minimum(size * np.exp(rng.uniform(0.05, 0.25) * wobble(rng, count, 0.2)[:, 0]), 0.7)
     shoulder = size * (np.cos(phase) + rng.normal(-0.2, 0.2)) + body.wave(rng, [0, 0.015])
     forward = (1 + np.cos(phase + rng.normal(-0.2, 0.25))) / 2

@@ -62,6 +62,14 @@ def odometry(
         groups = {name: _chosen(name, folder, only or ()) for name, folder in folders.items()}
         groups["simulated"] = list(simulate_sequences(simulated, _SIMULATION_SEED))
 
+    for name, bundle in bundles.items():
+        for data_set, sequences in groups.items():
+            if seen := _seen_in_training(bundle.manifest.training, data_set, sequences):
+                console.warn(
+                    f"The model {name} was trained on {', '.join(seen)} of {data_set}, "
+                    "so those figures flatter it."
+                )
+
     scores: dict[tuple[str, str], list[Score]] = {}
     with console.progress("Scoring", len(models) * sum(map(len, groups.values()))) as advance:
         for name, loaded in models.items():
@@ -78,6 +86,17 @@ def odometry(
     save_report(out / "odometry", scores, costs)
     print(console.printable(f"{table_text(summary_rows(scores))}\n\n{table_text(costs)}"))
     console.note(f"Wrote {out / 'odometry'}")
+
+
+def _seen_in_training(training: object, data_set: str, sequences: list["Sequence"]) -> list[str]:
+    """The people, or else sites, of `sequences` that a manifest's free-form `training` names."""
+    data = training.get("data") if isinstance(training, dict) else None
+    used = data.get(data_set) if isinstance(data, dict) else None
+    if not isinstance(used, dict):
+        return []
+    known = [label for key in ("people", "sites") if isinstance(used.get(key), list) for label in used[key]]
+    labels = {sequence.person or sequence.site for sequence in sequences}
+    return sorted(label for label in labels if label and label in known)
 
 
 def _chosen(name: str, folder: Path, only: Collection[str]) -> list["Sequence"]:

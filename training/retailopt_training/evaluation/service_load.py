@@ -1,8 +1,10 @@
 """The service under bounded load on loopback: its speed against `batch`, and its memory over many visits."""
 
+import sqlite3
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 from subprocess import run
 from tempfile import TemporaryDirectory
@@ -23,7 +25,7 @@ from retailopt.store.store_folder import write_store
 from retailopt_training.evaluation.service_client import RETAILOPT, LocalService, Timing, local_service
 
 _DISTINCT_VISITS = 6
-_MEMORY_BUDGET_S = 140
+_MEMORY_BUDGET_S = 300
 
 
 def measure_service(
@@ -38,7 +40,7 @@ def measure_service(
     """Send `visits` simulated recordings with 12 items, then `short_visits` of 20 s as odometry.
 
     Both the service and `batch` are timed warm, with the same number of workers. The short visits stop
-    after 140 s, and `short_visits` in the result says how many there were.
+    after 300 s, and `short_visits` in the result says how many there were.
     """
     tell = progress or (lambda _: None)
     workers = workers or cpu_count()
@@ -53,7 +55,9 @@ def measure_service(
         with local_service(root, workers) as service:
             _send(service, long[:workers], clients)
             tell(f"{visits} visits from {clients} clients")
+            empty_kb = _database_kb(root / "data")
             figures = _speed(service, long, clients)
+            figures["stored_kb_per_visit"] = (_database_kb(root / "data") - empty_kb) / visits
             tell(f"{short_visits} short visits")
             figures |= _memory(service, short, short_visits, clients)
         tell("the same visits through batch")
@@ -109,6 +113,13 @@ def _speed(service: LocalService, folders: Sequence[Path], clients: int) -> dict
         for percentile in (50, 95):
             figures[f"{name}_p{percentile}_s"] = float(np.percentile(seconds, percentile))
     return figures
+
+
+def _database_kb(data: Path) -> float:
+    """By its pages, as the file lags behind the write-ahead log."""
+    with closing(sqlite3.connect(f"{(data / 'retailopt.db').as_uri()}?mode=ro", uri=True)) as database:
+        pages, size = (database.execute(f"PRAGMA page_{name}").fetchone()[0] for name in ("count", "size"))
+    return pages * size / 1000
 
 
 def _memory(service: LocalService, folders: Sequence[Path], count: int, clients: int) -> dict[str, float]:

@@ -12,13 +12,15 @@ from scipy.ndimage import uniform_filter1d
 
 from retailopt.arrays import Floats
 from retailopt.recording.recording import GRAVITY_MPS2
-from retailopt_training.fitting.batches import Batch
+from retailopt_training.fitting.batches import LEG_S, Batch
 
 Planar = NDArray[np.complex64]
 
 _GAIT_S = 0.9
 _COURSE_S = 2.0
 _STEADY_HAND_RADPS = 0.65
+_SWINGING_RADPS = 1.1
+_WALKING_MPS = 0.3
 
 
 @dataclass
@@ -37,7 +39,17 @@ def augment(batch: Batch, kinds: Collection[str], rate_hz: float, rng: np.random
     gx, gy, gz, ax, ay, az = batch.motion.transpose(1, 0, 2)
     signals = _Signals(gx + 1j * gy, gz.copy(), ax + 1j * ay, az.copy(), batch.legs.copy())
     augmenter = _Augmenter(batch, signals, rate_hz, rng)
-    for kind in ("cadence", "amplitude", "style", "steering", "twirling", "sensor", "mirror", "yaw"):
+    for kind in (
+        "cadence",
+        "amplitude",
+        "style",
+        "dawdling",
+        "steering",
+        "twirling",
+        "sensor",
+        "mirror",
+        "yaw",
+    ):
         if kind in kinds:
             getattr(augmenter, kind)()
     gx[:], gy[:], gz[:] = signals.tilt_rate.real, signals.tilt_rate.imag, signals.yaw_rate
@@ -76,6 +88,17 @@ class _Augmenter:
 
     def _integral(self, rate: Floats) -> Floats:
         return np.cumsum(rate, axis=1) / self._rate_hz
+
+    def _velocity(self) -> Planar:
+        """(B, N) from a dense truth's legs; zero where they are unknown."""
+        legs = self._signals.legs.shape[1]
+        leg_of_row = np.arange(self._rows) * legs // self._rows
+        return (self._signals.legs * self._batch.known)[:, leg_of_row] * (legs * self._rate_hz / self._rows)
+
+    def _at_legs(self, values: Planar) -> Planar:
+        """(B, K) the value in the middle of each of a dense truth's legs."""
+        legs = self._signals.legs.shape[1]
+        return values[:, ((np.arange(legs) + 0.5) * self._rows / legs).astype(np.intp)]
 
     def cadence(self) -> None:
         """People who step faster also step further, and people differ in size."""
@@ -116,6 +139,16 @@ class _Augmenter:
         signals.tilt_rate += self._planar(0.03) * facing * vertical
         signals.yaw_rate += (self._planar(0.15) * facing.conj() * tilt_rate).real
 
+    def dawdling(self) -> None:
+        """An arm that keeps swinging while the steps shrink. Only the slow acceleration gives that away."""
+        signals, batch = self._signals, self._batch
+        swinging = np.abs(signals.tilt_rate).mean(axis=1, keepdims=True) > _SWINGING_RADPS
+        chosen = self._sometimes(0.35) * batch.dense[:, None] * swinging
+        factor = np.exp(-chosen * self._smooth((self._wander(7) - 0.3).clip(0, 1.2), _GAIT_S))
+        added = self._smooth((factor - 1) * self._velocity(), 2 * LEG_S)
+        signals.horizontal += np.gradient(added, axis=1) * self._rate_hz
+        signals.legs += self._at_legs(added) * self._rows / self._rate_hz / signals.legs.shape[1]
+
     def steering(self) -> None:
         """The same gait on another route. Above all, this straightens the loops walked in a small room."""
         signals, batch = self._signals, self._batch
@@ -123,21 +156,21 @@ class _Augmenter:
         straightening = self._rng.uniform(0.6, 1.3, chosen.shape).clip(max=1).astype(np.float32)
         rate = np.abs(self._normal(0.15)) * self._wander(2.5) * self._sometimes(0.5)
         rate = chosen * (rate - straightening * self._smooth(signals.yaw_rate, _COURSE_S))
+        # A turn on the spot is left alone, as it is what moves a phone held at arm's length.
+        velocity = self._velocity()
+        rate *= (self._smooth(np.abs(velocity), _COURSE_S) / _WALKING_MPS * 2 - 1.3).clip(0, 1)
         turn = _unit(self._integral(rate))
 
-        legs = batch.legs.shape[1]
-        leg_of_row = np.arange(self._rows) * legs // self._rows
-        velocity = (signals.legs * batch.known)[:, leg_of_row] * (legs * self._rate_hz / self._rows)
         signals.horizontal = (signals.horizontal + 1j * rate * velocity) * turn
         signals.tilt_rate *= turn
         signals.yaw_rate += rate
-        signals.legs *= turn[:, ((np.arange(legs) + 0.5) * self._rows / legs).astype(np.intp)]
+        signals.legs *= self._at_legs(turn)
 
     def twirling(self) -> None:
         """For a while, restless fingers flick the phone round and round, and jerk it about."""
         signals, rng = self._signals, self._rng
         in_hand = np.abs(signals.tilt_rate).mean(axis=1, keepdims=True) < _STEADY_HAND_RADPS
-        chosen = self._sometimes(0.16) * in_hand
+        chosen = self._sometimes(0.2) * in_hand
         if not chosen.any():
             return
 

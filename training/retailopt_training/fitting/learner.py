@@ -46,7 +46,7 @@ class Learner:
         legs = Legs(outputs, batch, self.network.rate_hz)
         total = loss = self._loss(legs)
         if self._settings.loss == "displacement":
-            total = total + legs.distance_loss()
+            total = total + self._settings.distance_weight * legs.distance_loss()
         if "sigma" in self.network.outputs:
             total = total + legs.sigma_loss()
         self.network.zero_grad()

@@ -15,7 +15,6 @@ _HEADING_FORGIVEN = 0.6
 _MOST_FORGIVEN_RAD = 0.25
 _SIGMA_WEIGHT = 0.02
 _SIGMA_LEGS = 5
-_DISTANCE_WEIGHT = 0.4
 _DISTANCE_LEGS = 10
 
 
@@ -92,7 +91,7 @@ class Legs:
             )
             error_m = ((ours - true).square() + softness).sqrt()
             total = total + (error_m * self._whole(legs) * applies).sum() / legs
-        return _DISTANCE_WEIGHT * total / self.seconds.clamp(min=1)
+        return total / self.seconds.clamp(min=1)
 
     def sigma_loss(self) -> Tensor:
         """How unlikely each second's error is, or each waypoint leg's. It does not move the velocity."""

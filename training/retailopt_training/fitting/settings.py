@@ -11,7 +11,9 @@ from retailopt.errors import InputError
 from retailopt.files.text import read_text
 
 DataSet = Literal["malls", "mocap", "ronin", "ridi", "oxiod", "own"]
-Augmentation = Literal["yaw", "mirror", "cadence", "amplitude", "style", "steering", "twirling", "sensor"]
+Augmentation = Literal[
+    "yaw", "mirror", "cadence", "amplitude", "style", "dawdling", "steering", "twirling", "sensor"
+]
 SHIPPED = "shipped"
 
 
@@ -40,11 +42,13 @@ class Settings(BaseModel):
         "cadence",
         "amplitude",
         "style",
+        "dawdling",
         "steering",
         "twirling",
         "sensor",
     )
     loss: Literal["displacement", "mse"] = "displacement"
+    distance_weight: float = Field(0.4, ge=0)
 
     optimiser: Literal["muon", "adam"] = "muon"
     learning_rate: float = Field(0.004, gt=0, le=1)
