@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
+from retailopt.odometry.doubt import doubt_stretch
 from retailopt.odometry.estimate import estimate_odometry
 from retailopt.odometry.model import VelocityModel
 from retailopt.recording.reader import read_recording
@@ -113,6 +114,12 @@ def test_a_rolling_cart_is_unknown_motion_not_standing(model, seed):
     assert odometry.unknown.mean() > 0.9
     assert np.median(odometry.sigma_mps) >= 0.5
     assert "cart" in odometry.warnings[0]
+
+
+def test_only_a_doubtful_walk_is_stretched_and_never_past_double():
+    velocity = np.array([[0.6, 0.8], [0.6, 0.8], [0.01, 0.0]])
+    stretch = doubt_stretch(velocity, np.array([0.3, np.hypot(0.45, 0.75), 0.9]))
+    assert stretch == pytest.approx([1.0, 1.25, 2.0])
 
 
 def test_a_gap_is_unknown_and_holds_still(model):

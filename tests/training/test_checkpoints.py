@@ -58,5 +58,5 @@ def test_the_bundles_follow_their_configs_and_never_saw_the_test_mall():
         assert {name: training["settings"][name] for name in expected} == expected
         assert all(site.startswith("site1/") for site in training["data"]["malls"]["sites"])
     assert held_out["data"]["mocap"]["people"] == ["Guillaume", "Thibaud"]
-    assert shipped["fine_tuned_from"] == held_out
+    assert shipped["fine_tuned_from"] == {**held_out, "architecture": "small"}
     assert sum(path.stat().st_size for path in models.rglob("*")) < 5e6

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from retailopt.odometry.doubt import doubt_stretch
 from retailopt.odometry.features import Features, compute_features
 from retailopt.odometry.model import VelocityModel
 from retailopt.odometry.odometry import Odometry
@@ -36,6 +37,7 @@ def odometry_from_features(recording: Recording, features: Features, model: Velo
     sigma_mps = None
     if "sigma" in names:
         sigma_mps = np.where(unknown, UNKNOWN_SIGMA_MPS, outputs[:, names.index("sigma")].astype(np.float64))
+        velocity *= doubt_stretch(velocity, sigma_mps)[:, None]
         sigma_mps = np.concatenate([sigma_mps[:1], sigma_mps])
 
     warnings = (*recording.warnings, *features.warnings)
