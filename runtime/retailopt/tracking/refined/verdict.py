@@ -8,8 +8,8 @@ from retailopt.tracking.refined.matching import Match
 from retailopt.tracking.refined.scene import Scene
 from retailopt.tracking.refined.search import Finding
 
-_RADIUS_PER_SPREAD = 1.2
-_SMALLEST_RADIUS_M = 0.3
+_RADIUS_PER_SPREAD = 1.4
+_SMALLEST_RADIUS_M = 0.15
 _RADIUS_ON_POINTS_M = 1.7
 _LOST_M = 1.8
 _VAGUE_M = 4.0
