@@ -15,7 +15,7 @@ class MotionSettings:
     """Chance that the scale is instead anywhere within a factor of `worst_scale`."""
     worst_scale: float = 2.2
     model_overshoots: float = 0.08
-    """Share of a velocity model's large scale errors that make the path too long. For other odometry, half."""
+    """Share of a velocity model's large scale errors that make the path too long. Otherwise half."""
     drift_radps: float = 0.0015
     drift_walk: float = 0.00006
     heading_walk: float = 0.004
