@@ -88,9 +88,7 @@ def slow_mismatch(batch):
     return np.abs(felt - true).mean()
 
 
-@pytest.mark.parametrize(
-    "kind", ["yaw", "mirror", "cadence", "amplitude", "style", "stride", "steering", "sensor"]
-)
+@pytest.mark.parametrize("kind", ["yaw", "mirror", "cadence", "amplitude", "style", "steering", "sensor"])
 def test_augmented_motion_still_agrees_with_its_truth(loops, kind):
     rng, example = np.random.default_rng(0), prepare_example(loops, 50)
     plain = Batch.of([(example, 100.0, 1.0)] * 12, 1500, 50)
@@ -99,6 +97,22 @@ def test_augmented_motion_still_agrees_with_its_truth(loops, kind):
     assert not np.allclose(batch.motion, plain.motion, atol=1e-3)
     assert slow_mismatch(batch) < 0.15
     assert slow_mismatch(replace(plain, legs=plain.legs.conj())) > 0.3
+
+
+def test_dawdling_slows_a_swinging_hand_and_its_acceleration_shows_it():
+    motion, recording = carried("swinging hand", seed=1)
+    xy = gaussian_filter1d(motion.position_m[:, :2], 45, axis=0)
+    attitude = motion.attitude.as_quat(scalar_first=True)
+    example = prepare_example(
+        Sequence("swing", recording, motion.time, xy, True, truth_quat_wxyz=attitude), 50
+    )
+    plain, batch = (Batch.of([(example, 100.0, 1.0)] * 24, 1500, 50) for _ in range(2))
+    augment(batch, ["dawdling"], 50, np.random.default_rng(0))
+    kept = np.abs(batch.legs).sum(axis=1) / np.abs(plain.legs).sum(axis=1)
+    assert kept.min() < 0.85
+    assert kept.max() == 1
+    change = replace(batch, motion=batch.motion - plain.motion, legs=batch.legs - plain.legs)
+    assert slow_mismatch(change) < 0.2 * slow_mismatch(replace(change, motion=0 * change.motion))
 
 
 def test_twirling_spins_some_phones_and_leaves_their_paths_alone(loops):
