@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from retailopt.arrays import Bools, Floats
 from retailopt.odometry.gyro_bias import Evidence
-from retailopt.odometry.resampling import block_means
+from retailopt.odometry.resampling import block_means, block_variances
 from retailopt.odometry.strapdown import rotated
 from retailopt.recording.recording import GRAVITY_MPS2
 
@@ -28,8 +28,7 @@ _GYRO_BIAS_LEFT_RADPS = 0.01
 
 def _velocity_variance(acc_mps2: Floats, rows: int) -> Floats:
     """(K + 1,) at the edges of the blocks."""
-    size = np.linalg.norm(acc_mps2, axis=1)
-    bounce_mps2 = np.sqrt((block_means(size**2, rows) - block_means(size, rows) ** 2).clip(0))
+    bounce_mps2 = np.sqrt(block_variances(np.linalg.norm(acc_mps2, axis=1), rows))
     bounce_mps2 = gaussian_filter1d(np.append(bounce_mps2, bounce_mps2[-1]), 1.5, mode="nearest")
     return (_VELOCITY_PER_BOUNCE_S * bounce_mps2).clip(_QUIET_VELOCITY_MPS, _VELOCITY_MPS) ** 2
 

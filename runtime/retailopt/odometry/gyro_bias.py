@@ -11,7 +11,7 @@ from scipy.ndimage import binary_opening, gaussian_filter1d
 from scipy.special import logsumexp, softmax
 
 from retailopt.arrays import Bools, Floats
-from retailopt.odometry.resampling import block_means
+from retailopt.odometry.resampling import block_means, block_variances
 
 _RAW_BIAS_RADPS = np.radians(2.0)
 _RAW_PRIOR = _RAW_BIAS_RADPS**2 * np.eye(3)
@@ -59,7 +59,7 @@ def rest_evidence(gyro_radps: Floats, acc_mps2: Floats, rows: int, measured: Boo
     """A phone that lies still reads its bias. `measured` has one entry for each block of `rows` rows."""
 
     def spread(values: Floats) -> Floats:
-        return np.sqrt((block_means(values**2, rows) - block_means(values, rows) ** 2).clip(0).mean(axis=1))
+        return np.sqrt(block_variances(values, rows).mean(axis=1))
 
     means = block_means(gyro_radps, rows)
     still = measured & (spread(gyro_radps) < _REST_GYRO_RADPS) & (spread(acc_mps2) < _REST_ACC_MPS2)

@@ -53,3 +53,8 @@ def block_means(values: Floats, rows: int) -> Floats:
 def interpolate(at: Floats, time: Floats, values: Floats) -> Floats:
     """`np.interp` for each column of (N, C)."""
     return np.column_stack([np.interp(at, time, column) for column in values.T])
+
+
+def block_variances(values: Floats, rows: int) -> Floats:
+    """The variance within each of `block_means`' blocks."""
+    return (block_means(values**2, rows) - block_means(values, rows) ** 2).clip(0)

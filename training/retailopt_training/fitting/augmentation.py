@@ -13,6 +13,7 @@ from scipy.ndimage import uniform_filter1d
 from retailopt.arrays import Floats
 from retailopt.recording.recording import GRAVITY_MPS2
 from retailopt_training.fitting.batches import LEG_S, Batch
+from retailopt_training.fitting.settings import AUGMENTATIONS
 
 Planar = NDArray[np.complex64]
 
@@ -39,17 +40,7 @@ def augment(batch: Batch, kinds: Collection[str], rate_hz: float, rng: np.random
     gx, gy, gz, ax, ay, az = batch.motion.transpose(1, 0, 2)
     signals = _Signals(gx + 1j * gy, gz.copy(), ax + 1j * ay, az.copy(), batch.legs.copy())
     augmenter = _Augmenter(batch, signals, rate_hz, rng)
-    for kind in (
-        "cadence",
-        "amplitude",
-        "style",
-        "dawdling",
-        "steering",
-        "twirling",
-        "sensor",
-        "mirror",
-        "yaw",
-    ):
+    for kind in AUGMENTATIONS:
         if kind in kinds:
             getattr(augmenter, kind)()
     gx[:], gy[:], gz[:] = signals.tilt_rate.real, signals.tilt_rate.imag, signals.yaw_rate

@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -12,8 +12,10 @@ from retailopt.files.text import read_text
 
 DataSet = Literal["malls", "mocap", "ronin", "ridi", "oxiod", "own"]
 Augmentation = Literal[
-    "yaw", "mirror", "cadence", "amplitude", "style", "dawdling", "steering", "twirling", "sensor"
+    "cadence", "amplitude", "style", "dawdling", "steering", "twirling", "sensor", "mirror", "yaw"
 ]
+AUGMENTATIONS: tuple[Augmentation, ...] = get_args(Augmentation)
+"""In the order in which they are applied."""
 SHIPPED = "shipped"
 
 
@@ -36,17 +38,7 @@ class Settings(BaseModel):
     steps_per_epoch: int = Field(250, ge=0)
     batch: int = Field(12, ge=1, le=65_536)
     crop_s: float = Field(32.0, ge=1, le=600)
-    augment: tuple[Augmentation, ...] = (
-        "yaw",
-        "mirror",
-        "cadence",
-        "amplitude",
-        "style",
-        "dawdling",
-        "steering",
-        "twirling",
-        "sensor",
-    )
+    augment: tuple[Augmentation, ...] = AUGMENTATIONS
     loss: Literal["displacement", "mse"] = "displacement"
     distance_weight: float = Field(0.4, ge=0)
 
