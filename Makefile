@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 PINS = constraints.txt
 PIP = $(BIN)/python -m pip
 INSTALL = $(PIP) install --quiet --constraint $(PINS)
-TEST_OPTIONS ?= -n 2 --dist loadfile
+TEST_OPTIONS ?= -n 2 --dist loadfile --no-loadscope-reorder
 TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 
 pinned = $$(sed -n 's/^$(1)==//p' $(PINS))

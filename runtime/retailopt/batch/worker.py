@@ -9,6 +9,7 @@ from retailopt.batch.job import FORMATS, Job, Outcome
 from retailopt.devices import first_line, limit_threads
 from retailopt.errors import DeviceError, RetailOptError
 from retailopt.outputs.tracks.files import cautions, render_track
+from retailopt.processes.quick_start import quick_start
 from retailopt.version import __version__
 from retailopt.visit.receipts.linking.evidence import Evidence
 from retailopt.visit.visit import Visit
@@ -44,7 +45,8 @@ class _LoadedJob:
                 "Install the same version everywhere."
             )
         limit_threads(1)
-        from retailopt.tracker import Tracker  # Here, so that the process that hands out work needs no torch.
+        with quick_start():  # Here, so that the process that hands out work needs no torch.
+            from retailopt.tracker import Tracker
 
         self.job, self._scratch = job, scratch
         self._bundle = TemporaryDirectory(prefix="model-", dir=scratch)

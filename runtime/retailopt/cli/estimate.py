@@ -7,7 +7,7 @@ import typer
 
 from retailopt.cli import console, options
 from retailopt.cli import reading_options as reading
-from retailopt.cli.quick_start import quick_start
+from retailopt.processes.quick_start import quick_start
 
 app = typer.Typer()
 

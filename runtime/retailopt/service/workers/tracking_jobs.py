@@ -13,6 +13,7 @@ import numpy as np
 from retailopt.errors import BundleError, InputError
 from retailopt.odometry.odometry import Odometry
 from retailopt.outputs.tracks.files import render_track
+from retailopt.processes.quick_start import quick_start
 from retailopt.recording.recording import GRAVITY_MPS2, Recording
 from retailopt.service.storage.packing import Files, pack_motion, unpack_anchors, unpack_receipt
 from retailopt.service.storage.results import Result
@@ -66,7 +67,8 @@ _loaded: dict[frozenset[tuple[str, Any]], "Tracker"] = {}
 def tracker_in(store: Store, **settings: Any) -> "Tracker":
     """`settings` are `Tracker`'s. A worker loads the model once, however often the store changes."""
     if (key := frozenset(settings.items())) not in _loaded:
-        from retailopt.tracker import Tracker
+        with quick_start():
+            from retailopt.tracker import Tracker
 
         _loaded.clear()
         _loaded[key] = Tracker(store, **settings)

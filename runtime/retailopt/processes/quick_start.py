@@ -1,4 +1,4 @@
-"""Starting a command that loads torch and is soon over."""
+"""Starting a command or a worker that loads torch."""
 
 import gc
 import sys
