@@ -41,6 +41,16 @@ def test_a_small_shop_is_drawn_square_round_the_walk():
     assert len(bought) == 5 and max(bought) <= 0.8
 
 
+def test_a_small_shops_recording_begins_at_its_door_and_ends_at_its_till():
+    time = 1.7e9 + np.arange(0, 40, 0.02)
+    recording = Recording(time, np.tile([0, 0, 9.81], (len(time), 1)), np.zeros((len(time), 3)))
+    filmed = time[150:-300]
+    lap = 2 * np.exp(0.4j * (filmed - filmed[0]))
+    case = small_shop_case(Sequence("lap", recording, filmed, np.column_stack([lap.real, lap.imag]), True))
+    assert case.truth_time[[0, -1]] == pytest.approx(filmed[[0, -1]], abs=1, rel=0)
+    assert case.visit.motion.time[[0, -1]] == pytest.approx(case.truth_time[[0, -1]], abs=0.03, rel=0)
+
+
 def test_the_museum_is_an_open_floor_eight_metres_beyond_its_markers(data):
     cases = list(museum_cases(data / "museum", ["both-ends"]))
     markers = shapely.multipoints(np.concatenate([case.route_xy for case in cases]))

@@ -7,6 +7,7 @@ import time
 from fastapi import Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from python_multipart.exceptions import FormParserError
 from starlette.datastructures import MutableHeaders
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -99,6 +100,8 @@ def refusal_for(error: Exception) -> Refusal:
         case RequestValidationError():
             problem = error.errors()[0]
             return Refusal(422, f"{problem['loc'][-1]}: {problem['msg']}.")
+        case FormParserError():  # Older versions of Starlette let it through.
+            return Refusal(400, "The multipart form is damaged.")
         case ClientDisconnect():
             return Refusal(400, "The body ended early.")
     log_fault("request_failed", error)

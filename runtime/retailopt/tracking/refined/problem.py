@@ -17,6 +17,8 @@ from retailopt.tracking.refined.settings import RefinedSettings
 from retailopt.tracking.steps import Steps
 from retailopt.visit.anchors import Anchor
 
+_MOSTLY = 0.5  # Of a visit. A cart's scale comes from its rattle and its turns, and may err either way.
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -55,6 +57,14 @@ class Problem:
         fixes = fix_table(observations, nodes, walkable, settings.anchors.fix_missed)
         field = likelihood_field_of(store)
         return cls(store, steps, gait, legs, observations, places, fixes, field, walkable.area.area, settings)
+
+    @property
+    def wide_scale(self) -> tuple[float, float, float]:
+        """The wide part of the prior on the log of the scale: its chance, mean and standard deviation."""
+        motion = self.settings.motion
+        if self.steps.sigma_mps is None or self.steps.cart_share > _MOSTLY:
+            return motion.scale_wrong, 0.0, motion.wide_scale
+        return motion.model_scale_wrong, motion.model_falls_short, motion.model_wide_scale
 
     def likelihoods(self, observation: Observation, positions: Complexes, covariances: Floats) -> Floats:
         """(..., its nodes, its ellipses) the terms that the observation's likelihood sums, beside `missed`.

@@ -23,8 +23,10 @@ class MotionSettings(NamedTuple):
     """The chance that the scale comes from the wide distribution instead."""
     wide_scale: float = 0.3
     """That one's standard deviation, which reaches half and twice the distance."""
+    model_scale_wrong: float = 0.25
+    model_wide_scale: float = 0.17
     model_falls_short: float = 0.15
-    """Its mean, for odometry that states an uncertainty. A network that cannot read a gait falls short."""
+    """Those two, and the mean, for a velocity model. One that cannot read a gait falls short."""
     drift_radps: float = 0.0015
     """The gyro's bias about the vertical. Phones differ by a power of `rough_drift`, from -1 to 2."""
     rough_drift: float = 3.0
@@ -48,7 +50,7 @@ class MotionSettings(NamedTuple):
     """Metres per root metre walked."""
     white_per_second: float = 0.03
     """Metres per root second: people shuffle while they stand."""
-    stated_white: float = 0.5
+    stated_white: float = 0.9
     stated_correlated: float = 0.3
     """How much of the odometry's stated uncertainty is added as white, and as Gauss-Markov, error."""
     volatility_step: float = 1.8
@@ -68,7 +70,7 @@ class MotionSettings(NamedTuple):
     burst_per_m: float = 0.004
     burst: float = 8.0
     """Seconds of wrong direction: a kick to the Gauss-Markov error across the step, in its own sigmas."""
-    jump_at_carry_change: float = 0.1
+    jump_at_carry_change: float = 0.03
     """The chance of each jump, and of a new volatility, where the odometry says that the carry changed."""
     heading_lost_in_gap: float = 0.25
     """The chance, since a phone may be turned while it records nothing."""
@@ -138,7 +140,7 @@ class AnchorSettings(NamedTuple):
     exit_m: float = 1.3
     cart_m: float = 0.6
     """How far a cart is parked from where its owner picks or pays."""
-    small_shop_m2: float = 100.0
+    small_shop_m2: float = 300.0
     """In a smaller shop, doors and tills are narrower, and those three shrink with its side."""
     till_clock_s: float = 60.0
     """How far a till's clock may be off the phone's."""
@@ -188,7 +190,7 @@ class FitSettings(NamedTuple):
 class ConfidenceSettings(NamedTuple):
     """What makes the radius cover nine positions in ten."""
 
-    radius_per_rms: float = 1.78
+    radius_per_rms: float = 1.83
     radius_per_rival: float = 1.02
     smallest_radius_m: float = 0.01
     radius_per_accuracy: float = 1.8

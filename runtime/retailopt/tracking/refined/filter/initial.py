@@ -95,8 +95,8 @@ def _draw_heading_scales(problem: Problem, count: int, rng: np.random.Generator)
     heading = np.where(
         by_compass, rng.normal(0, motion.compass_rad, count), rng.uniform(-np.pi, np.pi, count)
     )
-    size, wide = rng.normal(size=count), rng.random(count) < motion.scale_wrong
-    log_scale = np.where(wide, _wide_mean(problem) + motion.wide_scale * size, motion.scale * size)
+    size, (chance, mean, sigma) = rng.normal(size=count), problem.wide_scale
+    log_scale = np.where(rng.random(count) < chance, mean + sigma * size, motion.scale * size)
     return np.exp(log_scale) * (np.cos(heading) + 1j * np.sin(heading))
 
 
@@ -108,19 +108,13 @@ def _prior_density(heading_scales: Complexes, problem: Problem) -> Floats:
         np.log(np.abs(heading_scales)),
     )
     heading = wrong / (2 * np.pi) + (1 - wrong) * _normal(np.angle(heading_scales), motion.compass_rad)
-    narrow, wide = (
-        _normal(log_scale, motion.scale),
-        _normal(log_scale - _wide_mean(problem), motion.wide_scale),
-    )
-    return heading * ((1 - motion.scale_wrong) * narrow + motion.scale_wrong * wide)
+    chance, mean, sigma = problem.wide_scale
+    narrow, wide = _normal(log_scale, motion.scale), _normal(log_scale - mean, sigma)
+    return heading * ((1 - chance) * narrow + chance * wide)
 
 
 def _compass_wrong(problem: Problem) -> float:
     return problem.settings.motion.compass_wrong if problem.steps.heading_hinted else 1.0
-
-
-def _wide_mean(problem: Problem) -> float:
-    return 0.0 if problem.steps.sigma_mps is None else problem.settings.motion.model_falls_short
 
 
 def _normal(values: Floats, sigma: float) -> Floats:

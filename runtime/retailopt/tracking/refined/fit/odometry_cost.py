@@ -56,14 +56,15 @@ class OdometryCost:
 
         sigmas, wide, odds = (np.ones((*trajectories.shape[:2], STATES)) for _ in range(3))
         drift_sigmas, drift_chances = row.drift_prior(motion, problem.steps.gyro_only)
+        wide_chance, wide_mean, wide_sigma = problem.wide_scale
         compass_rad = motion.compass_rad if problem.steps.heading_hinted else _UNBOUNDED
         sigmas[:, 0, :ALONG] = _UNBOUNDED, _UNBOUNDED, motion.scale, compass_rad, motion.drift_radps
         wide[:, 0, LOG_SCALE:ALONG] = (
-            motion.wide_scale,
+            np.hypot(wide_mean, wide_sigma),
             _UNIFORM_HEADING_RAD,
             np.sqrt(drift_chances @ drift_sigmas**2),
         )
-        odds[:, 0] = 0, 0, motion.scale_wrong / (1 - motion.scale_wrong), motion.compass_wrong, 0.5, 0, 0
+        odds[:, 0] = 0, 0, wide_chance / (1 - wide_chance), motion.compass_wrong, 0.5, 0, 0
 
         sigmas[:, 1:, :LOG_SCALE] = (volatility * np.sqrt(white_m2))[..., None]
         sigmas[:, 1:, LOG_SCALE] = volatility * legs.log_scale[following]

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
@@ -12,6 +13,7 @@ from shapely import Point, box
 
 from retailopt.arrays import Floats
 from retailopt.errors import InputError
+from retailopt.recording.recording import Recording
 from retailopt.store.features import Feature
 from retailopt.store.store import Store
 from retailopt.track import RATE_HZ
@@ -53,8 +55,22 @@ def small_shop_case(sequence: Sequence) -> Case:
     passed = [name for name, bay in store.shelves.items() if bay.geometry.distance(route) <= _REACH_M]
     bought = np.random.default_rng(zlib.crc32(sequence.name.encode())).permutation(passed)[:_MOST_ITEMS]
     receipt = Receipt(tuple(bought.tolist()), datetime.fromtimestamp(time[-1], UTC), "till")
-    visit = Visit(recording, receipt, name=sequence.name)
+    visit = Visit(_between(recording, time[0], time[-1]), receipt, name=sequence.name)
     return Case(sequence.name, store, visit, time, xy, CONDITION, group=sequence.carry)
+
+
+def _between(recording: Recording, start: float, end: float) -> Recording:
+    """The phone records for some seconds before and after the cameras, away from the door and the till."""
+    rows = slice(
+        np.searchsorted(recording.time, start, "right") - 1, np.searchsorted(recording.time, end) + 1
+    )
+    return replace(
+        recording,
+        time=recording.time[rows],
+        acc_mps2=recording.acc_mps2[rows],
+        gyro_radps=recording.gyro_radps[rows],
+        quat_wxyz=None if recording.quat_wxyz is None else recording.quat_wxyz[rows],
+    )
 
 
 def _shop_around(xy: Floats) -> Store:
