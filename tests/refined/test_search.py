@@ -2,14 +2,21 @@
 
 import numpy as np
 import pytest
+from shapely import box
 
+from retailopt.odometry.odometry import Odometry
+from retailopt.tracking.refined import RefinedSettings
 from retailopt.tracking.refined.estimate import heading_scales_of, positions_of
 from retailopt.tracking.refined.filter.ancestry import Ancestry
 from retailopt.tracking.refined.filter.initial import particles_anywhere, particles_near
 from retailopt.tracking.refined.filter.resampling import resample
 from retailopt.tracking.refined.hypotheses import distinct_hypotheses
 from retailopt.tracking.refined.model import motion
-from support.problems import as_measured, problem_of
+from retailopt.tracking.refined.problem import Problem
+from retailopt.tracking.refined.search import search
+from retailopt.tracking.steps import Steps
+from support.floors import store_of
+from support.problems import as_measured, point, problem_of
 
 
 def test_resampling_is_unbiased_and_keeps_a_weak_hypothesis():
@@ -65,3 +72,15 @@ def test_rival_paths_are_never_averaged(start, heading_scale):
         positions_of(np.vstack([likelier, rival])), abs=0.1
     )
     assert np.bincount(found.of_sample).tolist() == [44, 20]
+
+
+@pytest.mark.parametrize(("swing_rad", "loose"), [(0.0, False), (0.5, True)])
+def test_a_carry_is_taken_for_loose_only_if_its_direction_swings(swing_rad, loose):
+    time = np.arange(0, 120.1, 0.5)
+    path = np.cumsum(np.exp(1j * swing_rad * np.sin(time / 3))) / 2
+    steps = Steps.of(Odometry(time, np.column_stack([path.real, path.imag])), None)
+    fixes = [point("fix", 5 + moment, 10, moment, 0.3) for moment in time[::10]]
+    firm = Problem.of(steps, fixes, store_of(box(0, 0, 130, 20), []), RefinedSettings())
+    found = search(firm, np.random.default_rng(0))
+    assert (found.problem.legs.across > firm.legs.across).all() == loose
+    assert np.abs((positions_of(found.trajectories) + firm.field.origin).mean(axis=0).imag - 10).max() < 0.7

@@ -150,6 +150,8 @@ def test_estimate_stores_nothing_and_explains_its_refusals(box):
     )
     for files in ({"receipt": shopper(0).receipt}, {"recording": b"junk"}, {"motion": shopper(0).odometry}):
         assert box.client.post("/v1/estimate", files=files).status_code == 422
+    form = {"Content-Type": "multipart/form-data; boundary=x"}
+    assert box.client.post("/v1/estimate", content=b"--xjunk", headers=form).status_code == 400
     assert (all_bytes(box.data / "inputs"), box.client.get("/v1/visits").json()) == before
     assert not any((box.data / "scratch").iterdir())
 

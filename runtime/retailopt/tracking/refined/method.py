@@ -48,8 +48,8 @@ def track_with_evidence(
 ) -> tuple[Track, Evidence]:
     """The track, and what its radius and verdict were made from."""
     with stages("search"):
-        problem = Problem.of(steps, anchors, store, settings)
-        found = search(problem, np.random.default_rng(seed))
+        found = search(Problem.of(steps, anchors, store, settings), np.random.default_rng(seed))
+        problem = found.problem
         hypotheses = distinct_hypotheses(found.trajectories, settings.search)
     with stages("network"):
         fit = fit_network(problem, hypotheses.trajectories, device, seed)

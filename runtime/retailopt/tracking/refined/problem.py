@@ -1,7 +1,7 @@
 """One visit, prepared for estimation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,6 +57,10 @@ class Problem:
         fixes = fix_table(observations, nodes, walkable, settings.anchors.fix_missed)
         field = likelihood_field_of(store)
         return cls(store, steps, gait, legs, observations, places, fixes, field, walkable.area.area, settings)
+
+    def with_loose_carry(self) -> "Problem":
+        across = np.hypot(self.legs.across, self.settings.motion.loose_across)
+        return replace(self, legs=self.legs._replace(across=across))
 
     @property
     def wide_scale(self) -> tuple[float, float, float]:

@@ -10,6 +10,7 @@ from retailopt.arrays import Bools, Floats
 from retailopt.tracking.refined.estimate import Trajectories, positions_of
 from retailopt.tracking.refined.filter.passes import bridging_passes, free_passes
 from retailopt.tracking.refined.filter.run import SAMPLES, Run
+from retailopt.tracking.refined.model.motion import VOLATILITY
 from retailopt.tracking.refined.problem import Problem
 
 _SHORT_LEGS = 80  # A visit of under some 170 m has less to go on and costs little, so it gets more particles.
@@ -22,6 +23,8 @@ _MOSTLY_DISPUTED = 0.6  # Beyond this share, the whole visit is searched again.
 
 @dataclass(frozen=True, eq=False)
 class SearchResult:
+    problem: Problem
+    """With the carry, firm or loose, that explains the visit better."""
     trajectories: Trajectories
     """(SAMPLES, joints, STATE) equally likely, and the most central first."""
     confirmed: Bools
@@ -32,7 +35,7 @@ def search(problem: Problem, rng: np.random.Generator) -> SearchResult:
     """Pass from both ends. Wherever the passes disagree, try again with more particles."""
     settings = problem.settings.search
     particles = settings.particles * np.clip(_SHORT_LEGS / len(problem.legs.seconds), 1, _MOST_GENEROUS)
-    runs = free_passes(problem, int(particles), rng)
+    problem, runs = _first_round(problem, int(particles), rng)
     result = _pooled(problem, runs, [])
     for _ in range(int(settings.rounds) - 1):
         particles *= settings.round_growth
@@ -52,6 +55,20 @@ def search(problem: Problem, rng: np.random.Generator) -> SearchResult:
     return result
 
 
+def _first_round(problem: Problem, particles: int, rng: np.random.Generator) -> tuple[Problem, list[Run]]:
+    """Volatility widens every error alike. A loose carry needs only the direction to be doubted."""
+    runs = free_passes(problem, particles, rng)
+    settings, firm = problem.settings.search, _pooled(problem, runs, [])
+    volatility = np.exp(np.log(firm.trajectories[..., VOLATILITY]).mean())
+    if settings.loose_odds and (volatility > settings.loose_volatility or _disputes(firm.confirmed)):
+        loose = problem.with_loose_carry()
+        loose_runs = free_passes(loose, particles, rng)
+        gain = max(run.log_evidence for run in loose_runs) - max(run.log_evidence for run in runs)
+        if gain + np.log(settings.loose_odds) > 0:
+            return loose, loose_runs
+    return problem, runs
+
+
 def _pooled(problem: Problem, rivals: Sequence[Run], witnesses: Sequence[Run]) -> SearchResult:
     """Sample `rivals` by their evidence. `witnesses` have no comparable evidence, and can only confirm."""
     settings = problem.settings.search
@@ -67,7 +84,7 @@ def _pooled(problem: Problem, rivals: Sequence[Run], witnesses: Sequence[Run]) -
     best = rivals[int(log_evidence.argmax())]
     agreeing = np.sum([_agree(best, other, settings.agreement_m) for other in (*rivals, *witnesses)], axis=0)
     return SearchResult(
-        pooled[np.argsort(mean_distances(pooled, pooled).mean(axis=1), kind="stable")], agreeing > 1
+        problem, pooled[np.argsort(mean_distances(pooled, pooled).mean(axis=1), kind="stable")], agreeing > 1
     )
 
 

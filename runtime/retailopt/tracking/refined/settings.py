@@ -44,6 +44,8 @@ class MotionSettings(NamedTuple):
     along: float = 0.055
     across: float = 0.045
     """The Gauss-Markov error, as a share of the step: a phone shifts against the body and settles back."""
+    loose_across: float = 0.17
+    """Added to `across` for a loose carry, such as a handbag, which often points some 10° wrong."""
     correlation_m: float = 6.0
     """The distance over which that error fades."""
     white_per_metre: float = 0.065
@@ -70,7 +72,7 @@ class MotionSettings(NamedTuple):
     burst_per_m: float = 0.004
     burst: float = 8.0
     """Seconds of wrong direction: a kick to the Gauss-Markov error across the step, in its own sigmas."""
-    jump_at_carry_change: float = 0.03
+    jump_at_carry_change: float = 0.04
     """The chance of each jump, and of a new volatility, where the odometry says that the carry changed."""
     heading_lost_in_gap: float = 0.25
     """The chance, since a phone may be turned while it records nothing."""
@@ -169,6 +171,10 @@ class SearchSettings(NamedTuple):
     """And their headings are this close, which tells paths apart in a shop that is narrower than that."""
     evidence_noise: float = 1.5
     """Log-evidence is divided by this, since each pass only estimates it."""
+    loose_volatility: float = 1.2
+    """If the first passes disagree, or find the odometry wilder than this, a loose carry is tried as well."""
+    loose_odds: float = 7.0
+    """Its prior odds by then. Taking a firm carry for loose costs less than the reverse."""
     hypotheses: float = 4.0
     """The most that are handed to the network."""
     both_ends: float = 1.0
@@ -249,8 +255,9 @@ ABLATIONS: dict[str, RefinedSettings] = {
     "no stops or turns": _DEFAULT.changed(
         anchors__stop_weight=0, anchors__turn_weight=0, anchors__slow_weight=0
     ),
-    "one search pass": _DEFAULT.changed(search__both_ends=0, search__rounds=1),
+    "one search pass": _DEFAULT.changed(search__both_ends=0, search__rounds=1, search__loose_odds=0),
     "no weak hypotheses kept": _DEFAULT.changed(search__keep_weak=0),
+    "no loose carry": _DEFAULT.changed(search__loose_odds=0),
     "one hypothesis": _DEFAULT.changed(search__hypotheses=1),
     "no transformation network": _DEFAULT.changed(fit__steps=0),
     "snapping for Viterbi": RefinedSettings(viterbi=False),
