@@ -5,6 +5,7 @@ PINS = constraints.txt
 PIP = $(BIN)/python -m pip
 INSTALL = $(PIP) install --quiet --constraint $(PINS)
 TEST_OPTIONS ?= -n 2 --dist loadfile --no-loadscope-reorder
+MARKS ?= not slow
 TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 
 pinned = $$(sed -n 's/^$(1)==//p' $(PINS))
@@ -25,13 +26,16 @@ install-project = if test -e $(VENV)/.gpu; \
 	then $(cuda-torch) && $(no-onnx-runtime) && $(INSTALL) $(1) && $(gpu-onnx-runtime); \
 	else { $(cpu-torch); } && $(INSTALL) $(1); fi
 
-.PHONY: demo test lint install gpu deploy deploy-gpu test-crashes test-lowest
+.PHONY: demo test test-slow lint install gpu deploy deploy-gpu test-crashes test-lowest
 
 demo: $(VENV)/.runtime  ## Track simulated shoppers in the built-in store: on the CPU, until `make gpu`.
 	$(BIN)/retailopt demo $(if $(wildcard $(VENV)/.gpu),,--device cpu)
 
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest $(TEST_OPTIONS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest $(TEST_OPTIONS) -m "$(MARKS)"
+
+test-slow:  ## The tests that `make test` leaves out.
+	$(MAKE) test MARKS=slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -63,7 +67,7 @@ test-lowest:  ## Run the tests with each dependency at its lower bound. LOWEST_T
 	$(PYTHON) -m venv --clear $(LOWEST_VENV)
 	grep -oE '"[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed -e 's/"//' -e 's/>=/==/' \
 		$(if $(LOWEST_TORCH),-e 's/^torch==.*/torch==$(LOWEST_TORCH)/') > $(LOWEST_VENV)/pins.txt
-	$(MAKE) test VENV=$(LOWEST_VENV) PINS=$(LOWEST_VENV)/pins.txt
+	$(MAKE) test VENV=$(LOWEST_VENV) PINS=$(LOWEST_VENV)/pins.txt MARKS=
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -139,6 +139,7 @@ def local_cluster(workers):
     )
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_identical_files_though_a_worker_is_killed_midway(trips, tmp_path):
     here, empty = Path.cwd(), Path("visits/empty")
     empty.mkdir()

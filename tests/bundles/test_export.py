@@ -29,6 +29,7 @@ def small(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("batch_size", "count"), list(itertools.product([1, 2, 5], [8, 17, 333])))
+@pytest.mark.slow
 def test_the_small_network_round_trips(small, batch_size, count):
     network, bundle = small
     batch = np.stack([probe_features(count * network.stride, 50, 9 + seed).T for seed in range(batch_size)])
@@ -36,6 +37,7 @@ def test_the_small_network_round_trips(small, batch_size, count):
     np.testing.assert_allclose(run_session(cpu_session(bundle.onnx), batch), expected, atol=1e-4, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_small_network_is_seamless_in_chunks(small):
     network, bundle = small
     features = probe_features(400 * network.stride, 50)
@@ -44,6 +46,7 @@ def test_the_small_network_is_seamless_in_chunks(small):
     np.testing.assert_allclose(outputs, expected, atol=1e-4, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_what_is_written(small):
     network, bundle = small
     assert sorted(path.name for path in bundle.folder.iterdir()) == [

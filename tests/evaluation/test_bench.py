@@ -61,6 +61,7 @@ def test_the_plain_baseline_runs_its_resnet_twenty_times_a_second(monkeypatch):
     ]
 
 
+@pytest.mark.slow
 def test_bench_measures_in_a_process_of_its_own(cli, tmp_path):
     ballast = np.ones(80_000_000)
     options = ("--method", "paper", "--workload", "standard", "--visits", 1, "--duration", 20)

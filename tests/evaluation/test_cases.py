@@ -89,6 +89,7 @@ def test_walks_have_the_stated_lengths_and_both_ends_timed(trip):
     assert all([anchor.kind for anchor in case.visit.anchors[:2]] == ["fix", "fix"] for case in cases)
 
 
+@pytest.mark.slow
 def test_the_localiser_learns_a_store_from_steps_alone():
     (case,) = survey = survey_cases(convenience_store(), 1, 0)
     path = Steps.of(case.visit.motion, case.store.north_deg).xy[: len(case.truth_xy)]

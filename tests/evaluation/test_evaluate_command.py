@@ -87,6 +87,7 @@ def test_truth_may_be_in_other_units_and_out_of_order(tmp_path):
     assert xy.ravel() == pytest.approx([1, 0, 1.505, 0.2])
 
 
+@pytest.mark.slow
 def test_simulated_trips_need_no_data_and_jobs_change_nothing(cli, root):
     found = []
     for jobs in (1, 2):

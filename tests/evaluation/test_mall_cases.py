@@ -56,6 +56,7 @@ def test_a_floor_with_no_room_for_decoys_is_refused():
         anchors_in("dirty-receipt", surveyed=WAYPOINTS[:, 1:])
 
 
+@pytest.mark.slow
 def test_the_test_site_has_fifty_walks_and_one_is_the_example(data):
     cases = list(mall_cases(data / "malls", "site2", CONDITIONS))
     assert [case.condition for case in cases] == list(CONDITIONS) * 50

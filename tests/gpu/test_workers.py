@@ -47,6 +47,7 @@ def test_auto_goes_on_without_the_gpu_and_says_so_everywhere(switches):
         assert box.metric('gpu_incidents_total{reason="failure"}') == 2
 
 
+@pytest.mark.slow
 def test_cuda_retries_in_a_new_process_and_is_not_ready_until_one_works(switches):
     with serving(switches / "store", switches / "data", workers=1, device="cuda") as box:
         box.wait_ready()

@@ -216,6 +216,7 @@ def test_without_scripts_the_report_still_shows_the_zones(open_page, report):
     expect(open_page(report, java_script_enabled=False).get_by_role("row", name=FISH)).to_contain_text("22")
 
 
+@pytest.mark.slow
 def test_trying_a_recording_on_a_new_box(open_page, shop_folder, tmp_path):
     track = tea_run()
     odometry = csv_text(["time", "x", "y"], [[t, *xy] for t, xy in zip(track.time, track.xy, strict=True)])

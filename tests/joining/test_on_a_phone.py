@@ -124,6 +124,7 @@ def test_from_the_poster_to_a_linked_sale_a_path_and_erasure(box, new_page, new_
     assert visit_id not in str(page.context.storage_state())
 
 
+@pytest.mark.slow
 def test_a_typed_number_links_a_dropped_in_sale_that_is_not_shown_and_can_be_withdrawn(
     box, new_page, new_phone
 ):
@@ -153,6 +154,7 @@ def test_a_typed_number_links_a_dropped_in_sale_that_is_not_shown_and_can_be_wit
     expect(phone.text("If you bought something")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_the_demo_plays_a_test_walk_and_the_dashboard_shows_its_error(box, new_page):
     with listen(box.service.settings) as listener, ExitStack() as stack:
         server, url = Server(box.service, [demo.router]), url_of(listener, box.service.settings)

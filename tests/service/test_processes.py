@@ -38,6 +38,7 @@ def is_alive(pid):
     return False
 
 
+@pytest.mark.slow
 def test_every_accepted_visit_is_finished_once_despite_kill_9(store_folder, tmp_path):
     def start():
         return ServiceProcess(store_folder, tmp_path / "data", tmp_path / "log", environment=SABOTEUR)
@@ -86,6 +87,7 @@ def test_every_accepted_visit_is_finished_once_despite_kill_9(store_folder, tmp_
         assert not any(is_alive(event["pid"]) for event in box.events("worker_ready"))
 
 
+@pytest.mark.slow
 def test_a_visit_that_crashes_or_hangs_its_worker_fails_alone(store_folder, tmp_path):
     data, log = tmp_path / "data", tmp_path / "log"
     with ServiceProcess(store_folder, data, log, "--visit-timeout-s", 8, environment=SABOTEUR) as box:

@@ -77,6 +77,7 @@ def test_a_run_that_dies_mid_epoch_resumes_to_the_same_weights(cli, own, tmp_pat
     assert curves(tmp_path / "whole")[-1]["training"] == curves(tmp_path / "broken")[-1]["training"]
 
 
+@pytest.mark.slow
 def test_a_killed_process_leaves_a_run_that_resumes(cli, own, tmp_path):
     with subprocess.Popen([sys.executable, "-m", "retailopt", *arguments(own, tmp_path, epochs=9999)]) as run:
         while not (tmp_path / "last.pt").exists() and run.poll() is None:
@@ -96,6 +97,7 @@ def test_another_runs_folder_is_never_overwritten(cli, own, tmp_path):
     assert (tmp_path / "last.pt").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_two_processes_under_torchrun_train_one_network(cli, own, tmp_path):
     torchrun = [sys.executable, "-m", "torch.distributed.run", "--standalone", "--local-addr=127.0.0.1"]
     command = [*torchrun, "--nproc-per-node=2", "-m", "retailopt", *arguments(own, tmp_path / "two")]
@@ -141,6 +143,7 @@ def test_a_first_release_checkpoint_can_be_fine_tuned_and_its_run_resumed(cli, o
     assert (description["architecture"], description["settings"]["augment"]) == ("small", ["yaw"])
 
 
+@pytest.mark.slow
 def test_the_ronin_preset_trains_a_bundle_that_the_runtime_runs(cli, own, tmp_path):
     recipe = resolve_settings("ronin", None, {})
     assert (recipe.loss, recipe.optimiser, recipe.learning_rate, recipe.batch) == ("mse", "adam", 1e-4, 128)
