@@ -82,8 +82,9 @@ def test_nothing_is_written_unless_it_matches_torch(tiny_onnx, spoil, cause, tmp
     assert not list(tmp_path.iterdir())
 
 
-def test_only_a_bundle_is_overwritten(tmp_path, small):
-    check_destination(small[1].folder)
+def test_only_a_bundle_is_overwritten(tmp_path, tmp_path_factory, tiny_onnx, monkeypatch):
+    monkeypatch.setattr(bundle_writer, "to_onnx", lambda network: tiny_onnx)
+    check_destination(export_bundle(TinyNetwork().eval(), {}, tmp_path_factory.mktemp("tiny")).folder)
     (tmp_path / "manifest.json").write_text('{"name": "a web app"}')
     for destination in (tmp_path, tmp_path / "manifest.json", tmp_path / "model.onnx"):
         with pytest.raises(InputError):
