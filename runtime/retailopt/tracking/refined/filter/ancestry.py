@@ -14,23 +14,29 @@ class Ancestry:
         self._parents: list[Ints] = []
 
     def extend(self, states: list[Floats], parents: list[Ints]) -> None:
-        """Each generation's states (STATE, N), and its parents (N,) in the one before, which are sorted."""
+        """Each generation's states (rows, N), and its parents (N,) in the one before, which are sorted."""
         self._prune()
         self._states += states
         self._parents += parents
 
-    def lines(self, particles: Ints) -> tuple[Floats, Ints]:
-        """The ancestors' states (particles, generations, STATE), and the parents of the first of those."""
+    def __len__(self) -> int:
+        return len(self._states)
+
+    def lines(self, particles: Ints, generations: int | None = None) -> tuple[Floats, Ints]:
+        """The ancestors' states (generations, rows, particles), and the parents of the first of those.
+
+        `particles` are living, or else of the last of so many `generations`.
+        """
         lines = []
-        for states, parents in zip(self._states[::-1], self._parents[::-1], strict=True):
+        for states, parents in zip(self._states[:generations][::-1], self._parents[:generations][::-1], strict=True):
             lines.append(states.take(particles, axis=1))
             particles = parents.take(particles)
-        return np.array(lines[::-1]).transpose(2, 0, 1), particles
+        return np.array(lines[::-1]), particles
 
-    def origins(self, count: int) -> Ints:
-        """For each of the `count` living particles, the one that its line set out from."""
-        particles: Ints = np.arange(count)
-        for parents in self._parents[::-1]:
+    def ancestors(self, generations: int) -> Ints:
+        """For each living particle, its ancestor in the last of so many `generations`."""
+        particles: Ints = np.arange(len(self._parents[-1]))
+        for parents in self._parents[generations:][::-1]:
             particles = parents.take(particles)
         return particles
 

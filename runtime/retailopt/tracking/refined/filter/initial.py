@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from retailopt.arrays import Complexes, Floats, Ints
+from retailopt.tracking.refined.model import kalman
 from retailopt.tracking.refined.model import motion as state
 from retailopt.tracking.refined.model.tables import SEARCH_SIGMA_M
 from retailopt.tracking.refined.problem import Problem
 
 _NEARBY_SHARE, _NEARBY_RAD, _NEARBY_LOG_SCALE = 0.7, 0.2, 0.15  # A proposal only: the weights undo it.
 _STRAY_EXCESS = 3  # Likewise. Those that start anywhere have more to cover than their chance would give them.
+_MARGINALISED = 0.85  # Of the narrow standard deviations. The rest keeps the drawn density smooth.
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,20 @@ class InitialParticles:
     log_weights: Floats
     used_observation: int = -1
     """One that they were drawn from, and that therefore must not count again."""
+
+
+def marginalised_variances(problem: Problem) -> Floats:
+    """The part of the errors' prior that is left to the Kalman filter. The particles draw the rest."""
+    motion = problem.settings.motion
+    sigmas = _MARGINALISED * motion.scale, _MARGINALISED * motion.compass_rad, motion.drift_radps, 1, 1
+    return np.square(sigmas)
+
+
+def _drawn_sigmas(problem: Problem) -> Floats:
+    """What that leaves of the scale's narrow and wide parts, and of the compass's error."""
+    motion, variances = problem.settings.motion, marginalised_variances(problem)
+    whole = np.square([motion.scale, problem.wide_scale[2], motion.compass_rad])
+    return np.sqrt(whole - variances[[kalman.LOG_SCALE, kalman.LOG_SCALE, kalman.HEADING]])
 
 
 def particles_from(problem: Problem, index: int, count: int, rng: np.random.Generator) -> InitialParticles:
@@ -90,27 +106,20 @@ def _anywhere(problem: Problem, count: int, rng: np.random.Generator) -> Complex
 
 
 def _draw_heading_scales(problem: Problem, count: int, rng: np.random.Generator) -> Complexes:
-    motion = problem.settings.motion
+    (narrow, wide, compass_rad), (chance, mean, _) = _drawn_sigmas(problem), problem.wide_scale
     by_compass = rng.random(count) >= _compass_wrong(problem)
-    heading = np.where(
-        by_compass, rng.normal(0, motion.compass_rad, count), rng.uniform(-np.pi, np.pi, count)
-    )
-    size, (chance, mean, sigma) = rng.normal(size=count), problem.wide_scale
-    log_scale = np.where(rng.random(count) < chance, mean + sigma * size, motion.scale * size)
+    heading = np.where(by_compass, rng.normal(0, compass_rad, count), rng.uniform(-np.pi, np.pi, count))
+    size = rng.normal(size=count)
+    log_scale = np.where(rng.random(count) < chance, mean + wide * size, narrow * size)
     return np.exp(log_scale) * (np.cos(heading) + 1j * np.sin(heading))
 
 
 def _prior_density(heading_scales: Complexes, problem: Problem) -> Floats:
     """The density that `_draw_heading_scales` draws from, over the log of the scale and the heading."""
-    motion, wrong, log_scale = (
-        problem.settings.motion,
-        _compass_wrong(problem),
-        np.log(np.abs(heading_scales)),
-    )
-    heading = wrong / (2 * np.pi) + (1 - wrong) * _normal(np.angle(heading_scales), motion.compass_rad)
-    chance, mean, sigma = problem.wide_scale
-    narrow, wide = _normal(log_scale, motion.scale), _normal(log_scale - mean, sigma)
-    return heading * ((1 - chance) * narrow + chance * wide)
+    (narrow, wide, compass_rad), (chance, mean, _) = _drawn_sigmas(problem), problem.wide_scale
+    wrong, log_scale = _compass_wrong(problem), np.log(np.abs(heading_scales))
+    heading = wrong / (2 * np.pi) + (1 - wrong) * _normal(np.angle(heading_scales), compass_rad)
+    return heading * ((1 - chance) * _normal(log_scale, narrow) + chance * _normal(log_scale - mean, wide))
 
 
 def _compass_wrong(problem: Problem) -> float:
@@ -129,9 +138,9 @@ def _cloud(
     positions = positions - problem.field.origin
     cloud[state.X], cloud[state.Y] = positions.real, positions.imag
     cloud[state.HEADING_SCALE_RE], cloud[state.HEADING_SCALE_IM] = heading_scales.real, heading_scales.imag
-    cloud[[state.DRIFT, state.ALONG, state.ACROSS]] = rng.standard_normal((3, count), dtype=np.float32)
     sigmas, chances = state.drift_prior(motion, problem.steps.gyro_only)
-    cloud[state.DRIFT] *= sigmas[_draw(chances, count, rng)]
+    drawn = np.sqrt((sigmas**2 - marginalised_variances(problem)[kalman.DRIFT]).clip(0))
+    cloud[state.DRIFT] = drawn[_draw(chances, count, rng)] * rng.standard_normal(count, dtype=np.float32)
     values, chances = state.volatility_prior(motion)
     cloud[state.VOLATILITY] = values[_draw(chances, count, rng)]
     return cloud

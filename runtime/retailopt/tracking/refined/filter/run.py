@@ -7,8 +7,8 @@ import numpy as np
 
 from retailopt.arrays import Floats, Ints
 from retailopt.tracking.refined.estimate import Trajectories, positions_of
-from retailopt.tracking.refined.filter.ancestry import Ancestry
-from retailopt.tracking.refined.filter.initial import InitialParticles
+from retailopt.tracking.refined.filter.journey import Journey
+from retailopt.tracking.refined.filter.initial import InitialParticles, marginalised_variances
 from retailopt.tracking.refined.filter.step import MOST_PARTICLES, Model, travel
 from retailopt.tracking.refined.model.motion import NORMALS_PER_PARTICLE, STATE, Y
 from retailopt.tracking.refined.problem import Problem
@@ -65,10 +65,8 @@ def run_filter(problem: Problem, initial: InitialParticles, particles: int, rng:
         chosen = cloud.sample()
     else:
         cloud.return_to_start(far)
-        near = cloud.travel(initial.joint, near_end, weigh_start=False)
-        lines, chosen = near.lines(cloud.sample())
-        _write(trajectories, lines, initial.joint, near_end)
-    _write(trajectories, far.lines(chosen)[0], initial.joint, far_end)
+        chosen = cloud.travel(initial.joint, near_end, weigh_start=False).write(cloud.sample(), trajectories)
+    far.write(chosen, trajectories)
     trajectories[:, last, Y + 1 :] = trajectories[:, last - 1, Y + 1 :]
     return Run(trajectories, cloud.log_evidence)
 
@@ -83,22 +81,10 @@ def run_guided_filter(
 ) -> Run:
     """The guide's trajectory, with the joints from the initial one to `end` found anew."""
     cloud = _Cloud(problem, initial, particles, rng, guide)
-    ancestry = cloud.travel(initial.joint, end, weigh_start=True)
     trajectories = np.repeat(guide.trajectory[None], SAMPLES, axis=0)
-    _write(trajectories, ancestry.lines(cloud.sample())[0], initial.joint, end)
+    cloud.travel(initial.joint, end, weigh_start=True).write(cloud.sample(), trajectories)
     trajectories[:, -1, Y + 1 :] = trajectories[:, -2, Y + 1 :]
     return Run(trajectories, cloud.log_evidence)
-
-
-def _write(trajectories: Trajectories, lines: Floats, first: int, last: int) -> None:
-    """A generation holds the position of its joint, and the errors of the leg that led there."""
-    joints = _joints_between(first, last)
-    trajectories[:, joints[-lines.shape[1] :], : Y + 1] = lines[..., : Y + 1]
-    trajectories[:, np.minimum(joints[:-1], joints[1:]), Y + 1 :] = lines[:, 1 - len(joints) :, Y + 1 :]
-
-
-def _joints_between(first: int, last: int) -> Ints:
-    return np.arange(first, last + 1) if first <= last else np.arange(first, last - 1, -1)
 
 
 class _Cloud:
@@ -139,12 +125,13 @@ class _Cloud:
             initial.cloud,
             np.exp(initial.log_weights).astype(np.float32),
         )
-        self._start = initial.cloud[:STATE].copy()
+        self._variances = marginalised_variances(problem)
         self._baseline = places.missed + expected.sum(axis=0)
         self.log_evidence = float(np.log(self._baseline).sum())
 
-    def travel(self, first: int, last: int, *, weigh_start: bool) -> Ancestry:
-        joints, ancestry = _joints_between(first, last), Ancestry()
+    def travel(self, first: int, last: int, *, weigh_start: bool) -> Journey:
+        journey = Journey(self._model.legs, first, last, self._variances)
+        joints = journey.joints
         if weigh_start:
             joints = np.insert(joints, 0, first)
         stride = max(int(_STATES_BETWEEN_PRUNINGS / self._model.per_hypothesis), 8)
@@ -152,6 +139,7 @@ class _Cloud:
             stretch = joints[start : start + stride + 1]
             self._cloud, self._weights, log_evidence, states, parents = travel(
                 self._model,
+                journey.kalman.gains,
                 self._cloud,
                 self._weights,
                 self._baseline,
@@ -159,12 +147,12 @@ class _Cloud:
                 self._rng.random((len(stretch), 3)),
             )
             self.log_evidence += log_evidence
-            ancestry.extend(states, parents)
-        return ancestry
+            journey.ancestry.extend(states, parents)
+        return journey
 
-    def return_to_start(self, ancestry: Ancestry) -> None:
-        """Put each particle back where its ancestor set out, keeping its weight and its likelihoods."""
-        self._cloud[:STATE] = self._start[:, ancestry.origins(len(self._weights))]
+    def return_to_start(self, journey: Journey) -> None:
+        """Put each particle back where its ancestor set out, keeping its weight and what it has learnt."""
+        self._cloud[:STATE], self._variances = journey.starts()
 
     def sample(self) -> Ints:
         """`SAMPLES` of the living particles, drawn systematically by weight."""

@@ -11,7 +11,7 @@ from retailopt.tracking.refined.filter.resampling import inherit, resample
 from retailopt.tracking.refined.model import measurement
 from retailopt.tracking.refined.model.legs import HEADING_LOST, Legs
 from retailopt.tracking.refined.model.likelihood_field import LikelihoodField
-from retailopt.tracking.refined.model.motion import STATE, X, Y, f32, sample_motion
+from retailopt.tracking.refined.model.motion import INNOVATION, STATE, X, Y, f32, sample_motion
 from retailopt.tracking.refined.model.tables import FixTable, PlaceTable
 from retailopt.tracking.refined.settings import MotionSettings, PlanSettings
 
@@ -46,13 +46,13 @@ class Model(NamedTuple):
 
 @compiled
 def travel(
-    model: Model, cloud: Floats, weights: Floats, baseline: Floats, joints: Ints, draws: Floats
+    model: Model, gains: Floats, cloud: Floats, weights: Floats, baseline: Floats, joints: Ints, draws: Floats
 ) -> tuple[Floats, Floats, float, list[Floats], list[Ints]]:
     """Take `cloud` from each of `joints` to the next. A joint that is repeated is weighed where it stands.
 
     `baseline` is what the untimed observations count for beside their accumulated likelihood, and is
     updated. `draws` (joints, 3) are uniform numbers. Gives the cloud, its weights, the log of the evidence,
-    and each generation's states and parents.
+    and each generation's states, followed by its innovations, and its parents.
     """
     legs, log_evidence = model.legs, 0.0
     states: list[Floats] = []
@@ -64,7 +64,7 @@ def travel(
         nodes = np.arange(legs.joint_nodes[start], legs.joint_nodes[end] + direction, direction)
         if start == end:
             parents, log_weights = np.arange(len(weights)).astype(np.int32), np.log(weights)
-            nodes, strides = np.repeat(nodes, 2), np.zeros((4, len(weights)), dtype=np.float32)
+            nodes, strides = np.repeat(nodes, 2), np.zeros((INNOVATION + 2, len(weights)), dtype=np.float32)
         else:
             # Where the heading may well be lost, the cloud grows to cover every new one.
             per_hypothesis = model.per_hypothesis * (1 + _PER_LOST_HEADING * legs.jumps[leg, HEADING_LOST])
@@ -73,13 +73,13 @@ def travel(
             cloud, log_weights = inherit(cloud, parents), np.log(weights)
             normals = model.normals[int(draws[step, 1] * MOST_PARTICLES) :]
             uniforms = model.uniforms[int(draws[step, 2] * MOST_PARTICLES) :]
-            strides = sample_motion(cloud, log_weights, legs, leg, direction, model.motion, normals, uniforms)
+            strides = sample_motion(cloud, log_weights, legs, leg, direction, gains[leg], model.motion, normals, uniforms)
         ratios = _weigh(model, cloud, strides, log_weights, leg, nodes, baseline)
         if model.guide_radii_m[end] < np.inf:
             _tether(cloud, log_weights, model.guide[end], model.guide_radii_m[end])
         weights, log_total = _normalised(log_weights, ratios)
         log_evidence += log_total
-        states.append(cloud[:STATE].copy())
+        states.append(np.vstack((cloud[:STATE], strides[INNOVATION:])))
         lineage.append(parents)
     return cloud, weights, log_evidence, states, lineage
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from retailopt.arrays import Floats
 from retailopt.compiled import compiled
+from retailopt.tracking.refined.model import kalman
 from retailopt.tracking.refined.model.legs import (
     BURST,
     HEADING_JUMP,
@@ -24,9 +25,10 @@ from retailopt.tracking.refined.settings import MotionSettings
 X, Y, HEADING_SCALE_RE, HEADING_SCALE_IM, DRIFT, ALONG, ACROSS, VOLATILITY = range(8)
 STATE = 8
 """The rows from this one on hold each observation's accumulated likelihood."""
-GAIN_RE, GAIN_IM, NOISE_X, NOISE_Y = range(4)
-"""The rows of a stride: what a leg's measured steps are multiplied by, and the noise that is added."""
-NORMALS_PER_PARTICLE = 8
+GAIN_RE, GAIN_IM, NOISE_X, NOISE_Y, INNOVATION = range(5)
+"""The rows of a stride: what a leg's measured steps are multiplied by, the noise that is added, and two
+for the innovation times the volatility."""
+NORMALS_PER_PARTICLE = 3
 LARGEST_SCALE = 2.2
 """No odometry is further off than this factor, and a smaller path would fit anywhere."""
 
@@ -57,38 +59,40 @@ def sample_motion(
     legs: Legs,
     leg: int,
     direction: int,
+    gains: Floats,
     motion: MotionSettings,
     normals: Floats,
     uniforms: Floats,
 ) -> Floats:
-    """Let each particle's errors evolve into `leg`, and give its stride (4, N). It does not move yet.
+    """Draw each particle's stride (6, N) over `leg`, and update the mean of its errors. It does not move yet.
 
-    `direction` is 1 forwards in time, and -1 backwards.
+    `direction` is 1 forwards in time, and -1 backwards. `gains` are the Kalman filter's for that leg.
     """
     count = cloud.shape[1]
     noise = normals[: NORMALS_PER_PARTICLE * count].reshape(NORMALS_PER_PARTICLE, count)
-    strides = np.zeros((4, count), dtype=np.float32)
-    along, across, kept = cloud[ALONG], cloud[ACROSS], legs.kept[leg]
-    _gauss_markov_step(along, kept, math.sqrt(1 - kept**2), noise[4])
-    _gauss_markov_step(across, kept, math.sqrt(1 - kept**2), noise[5])
-    _gauss_markov_step(cloud[DRIFT], 1.0, legs.drift_radps[leg], noise[6])
-    _jump(cloud, strides, log_weights, legs.jumps[leg], motion, noise[7], uniforms)
+    strides = np.zeros((INNOVATION + 2, count), dtype=np.float32)
+    real, imaginary, drift = cloud[HEADING_SCALE_RE], cloud[HEADING_SCALE_IM], cloud[DRIFT]
+    along, across, volatility = cloud[ALONG], cloud[ACROSS], cloud[VOLATILITY]
+    _update(along, legs.kept[leg], gains[kalman.ALONG], noise)
+    _update(across, legs.kept[leg], gains[kalman.ACROSS], noise)
+    _jump(cloud, strides, log_weights, legs.jumps[leg], motion, noise[2], uniforms)
 
-    real, imaginary, drift, volatility = (
-        cloud[HEADING_SCALE_RE],
-        cloud[HEADING_SCALE_IM],
-        cloud[DRIFT],
-        cloud[VOLATILITY],
-    )
-    seconds, turning, growing = (
-        f32(direction * legs.seconds[leg]),
-        f32(legs.heading_rad[leg]),
-        f32(legs.log_scale[leg]),
-    )
-    turns, growths = noise[0], noise[1]
+    innovations = strides[INNOVATION:]
+    for axis in range(2):
+        innovation, normal = innovations[axis], noise[axis]
+        for i in range(count):
+            innovation[i] = volatility[i] * normal[i]
+    turns = drift.copy()
+    growths, white_x, white_y = np.zeros((3, count), dtype=np.float32)
+    _update(turns, direction * legs.seconds[leg], gains[kalman.HEADING], innovations)
+    _update(growths, 0.0, gains[kalman.LOG_SCALE], innovations)
+    _update(drift, 1.0, gains[kalman.DRIFT], innovations)
+    _update(white_x, 0.0, gains[kalman.WHITE_X], innovations)
+    _update(white_y, 0.0, gains[kalman.WHITE_Y], innovations)
     for i in range(count):
-        turn = drift[i] * seconds + volatility[i] * turning * turns[i]
-        growth = f32(1) + volatility[i] * growing * growths[i] - f32(0.5) * turn * turn
+        turn = turns[i]
+        growth = f32(1) + growths[i] + f32(0.5) * (growths[i] * growths[i] - turn * turn)
+        turn += turn * growths[i]
         re, im = real[i] * growth - imaginary[i] * turn, real[i] * turn + imaginary[i] * growth
         scale = np.sqrt(re * re + im * im)
         limit = min(max(scale, f32(1 / LARGEST_SCALE)), f32(LARGEST_SCALE)) / scale
@@ -100,26 +104,20 @@ def sample_motion(
         re, im = f32(1) + volatility[i] * along_sigma * along[i], volatility[i] * across_sigma * across[i]
         gain_re[i], gain_im[i] = real[i] * re - imaginary[i] * im, real[i] * im + imaginary[i] * re
 
-    skew, blind = legs.white_skew_m[leg], f32(direction * legs.unknown_m[leg])
-    xx, xy, yy = (
-        f32(legs.white_round_m[leg] + skew.real),
-        f32(skew.imag),
-        f32(legs.white_round_m[leg] - skew.real),
-    )
-    noise_x, noise_y, first, second = strides[NOISE_X], strides[NOISE_Y], noise[2], noise[3]
+    noise_x, noise_y, blind = strides[NOISE_X], strides[NOISE_Y], f32(legs.unknown_m[leg])
     for i in range(count):  # Where the motion is unknown, the Gauss-Markov error doubles as a velocity.
-        x = volatility[i] * (xx * first[i] + xy * second[i]) + blind * along[i]
-        y = volatility[i] * (xy * first[i] + yy * second[i]) + blind * across[i]
-        per_scale = f32(1) / np.sqrt(real[i] * real[i] + imaginary[i] * imaginary[i])
+        x, y = white_x[i] + blind * along[i], white_y[i] + blind * across[i]
+        per_scale = f32(direction) / np.sqrt(real[i] * real[i] + imaginary[i] * imaginary[i])
         noise_x[i] += (real[i] * x - imaginary[i] * y) * per_scale
         noise_y[i] += (real[i] * y + imaginary[i] * x) * per_scale
     return strides
 
 
 @compiled
-def _gauss_markov_step(values: Floats, kept: float, sigma: float, normals: Floats) -> None:
+def _update(values: Floats, kept: float, gain: Floats, innovations: Floats) -> None:
+    first, second, by_first, by_second = innovations[0], innovations[1], f32(gain[0]), f32(gain[1])
     for i in range(len(values)):
-        values[i] = f32(kept) * values[i] + f32(sigma) * normals[i]
+        values[i] = f32(kept) * values[i] + by_first * first[i] + by_second * second[i]
 
 
 @compiled

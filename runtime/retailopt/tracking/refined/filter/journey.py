@@ -1,0 +1,57 @@
+"""A cloud's way from one joint to another, and the trajectories that it leaves behind."""
+
+import numpy as np
+
+from retailopt.arrays import Floats, Ints
+from retailopt.tracking.refined.estimate import Trajectories
+from retailopt.tracking.refined.filter.ancestry import Ancestry
+from retailopt.tracking.refined.model import kalman
+from retailopt.tracking.refined.model import motion as state
+from retailopt.tracking.refined.model.legs import Legs
+from retailopt.tracking.refined.model.motion import STATE, Y
+
+_TELLING_LEGS = 24  # Some 50 m. Later legs say little more about the errors at the start.
+
+
+class Journey:
+    """A generation holds the position of its joint, and the errors of the leg that led there."""
+
+    def __init__(self, legs: Legs, first: int, last: int, variances: Floats) -> None:
+        """`variances` are those of the errors at `first`."""
+        direction = 1 if first <= last else -1
+        self.joints = np.arange(first, last + direction, direction)
+        self._legs = np.minimum(self.joints[:-1], self.joints[1:])
+        self.kalman = kalman.kalman_along(legs, self._legs, direction, variances)
+        self.ancestry = Ancestry()
+
+    def write(self, particles: Ints, trajectories: Trajectories) -> Ints:
+        """Fill in the trajectories of the living `particles`. Gives those that they set out from."""
+        lines, origins = self.ancestry.lines(particles)
+        trajectories[:, self.joints[-len(lines) :], : Y + 1] = lines[:, : Y + 1].transpose(2, 0, 1)
+        errors = self._smoothed(lines[-len(self._legs) :])[:, Y + 1 :]
+        trajectories[:, self._legs, Y + 1 :] = errors.transpose(2, 0, 1)
+        return origins
+
+    def starts(self) -> tuple[Floats, Floats]:
+        """Each living particle's state (STATE, N) at the first joint, in hindsight, and its errors' variances.
+
+        The first generation must be the one that stood there.
+        """
+        generations = min(1 + _TELLING_LEGS, len(self.ancestry))
+        ancestors, of_living = np.unique(self.ancestry.ancestors(generations), return_inverse=True)
+        lines = self.ancestry.lines(ancestors, generations)[0]
+        starts = self._smoothed(lines[1:])[0]
+        starts[: Y + 1] = lines[0, : Y + 1]
+        # A smoother knows as much about the first leg as a filter does about the last.
+        return starts[:, of_living], self.kalman.covariances[self._legs[generations - 2]].diagonal().copy()
+
+    def _smoothed(self, lines: Floats) -> Floats:
+        """(steps, STATE, N) `lines` from the first leg on, with what later legs told about their errors."""
+        changes = kalman.hindsight(self.kalman, self._legs[: len(lines)], lines[:, STATE:].astype(np.float64))
+        states = lines[:, :STATE].astype(np.float64)
+        turned = np.exp(changes[:, kalman.LOG_SCALE] + 1j * changes[:, kalman.HEADING])
+        turned *= states[:, state.HEADING_SCALE_RE] + 1j * states[:, state.HEADING_SCALE_IM]
+        states[:, state.HEADING_SCALE_RE], states[:, state.HEADING_SCALE_IM] = turned.real, turned.imag
+        states[:, state.DRIFT] += changes[:, kalman.DRIFT]
+        states[:, state.ALONG : state.ACROSS + 1] += changes[:, kalman.ALONG :] / states[:, [state.VOLATILITY]]
+        return states
