@@ -148,6 +148,25 @@ def test_a_slow_walker_is_no_cart(carry):
     assert not rides_in(carried(carry, route([(0, 0), (9, 0), (9, 7)], speed_mps=0.45))[1])
 
 
+@pytest.mark.parametrize("tremor_mps2", [0.3, 0.5])
+def test_a_trembling_hand_stays_where_its_owner_stands(model, tremor_mps2):
+    rng, time = np.random.default_rng(0), np.arange(0, 60, 0.01)
+    walking = (np.abs(time - 30) > 20)[:, None]
+    stride, tremor = (np.sin(2 * np.pi * hz * time)[:, None] for hz in (1.8, 9))
+    acc = [0, 0, 9.81] + walking * stride * [0, 0.8, 2] + tremor_mps2 * tremor * [0.6, 0.6, 1.1]
+    recording = Recording(time, acc, walking * stride * [0.3, 0, 0] + rng.normal(0, 0.005, acc.shape))
+    odometry = estimate_odometry(recording, model)
+    standing = during(odometry, 14, 46)
+    assert not rides_in(recording)
+    assert not odometry.unknown[standing].any()
+    assert np.ptp(odometry.xy[standing], axis=0).max() < 0.5
+
+
+def test_a_straight_ride_counts_if_the_cart_stands_as_the_phone_is_lifted(model):
+    path = np.array([0, 3, 23, 43, 63, 66.0]), np.array([(0, 0), (0, 0), (15, 0), (15, 0), (30, 0), (30, 0.0)])
+    assert len(rides_in(ride_along(path, pick_up_chance=1.0).recording)) == 2
+
+
 def test_real_walkers_are_no_carts(data):
     assert not any(rides_in(sequence.recording) for sequence in islice(read_mocap(data / "mocap"), 12))
 

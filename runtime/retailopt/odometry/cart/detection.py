@@ -2,6 +2,7 @@
 
 A cart keeps the phone's tilt fixed and does not bounce, which no walker manages. Unlike a phone at rest, or
 in the pocket of someone who stands, it is shaken and pushed about a great deal for how little it tilts.
+A trembling hand can do the same while its owner stands, but then it neither turns nor comes to rest.
 Being a rule on the signals, this works with any bundle.
 """
 
@@ -29,6 +30,10 @@ _LEAST_ROLLING_S = 9.0
 """People keep that up for 6 s at most. A step with a third of that tilting counts three times."""
 _LEAST_ROLLING_SHARE = 0.4
 """Of the steps that are driven at all. The smoothest walker passes for a cart only now and then."""
+_CORNER_RAD = 1.0
+"""People who stand sway by about half of this."""
+_PARKED_SHARE = 0.25
+"""Of the drive while rolling. A tremor does not fade that far."""
 
 
 def find_rides(recording: Recording, signs: Signs) -> list[slice]:
@@ -57,9 +62,18 @@ def find_rides(recording: Recording, signs: Signs) -> list[slice]:
     proved = np.zeros(len(rolling), dtype=np.bool_)
     for stretch in stretches(1.0):
         proved[stretch] = rolling[stretch].sum() * STEP_S >= _LEAST_ROLLING_S
+
+    def is_tremor(ride: slice) -> bool:
+        """A cart stands while the phone is put in or taken out, so such a ride must show a stop or a corner."""
+        beside = [step for step in (ride.start - 1, ride.stop) if 0 <= step < len(rattle)]
+        stops = drive[ride].min() < _PARKED_SHARE * np.median(drive[ride][rolling[ride] > 0])
+        return signs.measured[beside].any() and not stops and np.ptp(signs.turned_rad[ride]) < _CORNER_RAD
+
     driven = drive > 2 * _LEAST_DRIVE_MPS2
     return [
         ride
         for ride in stretches(_MOST_LOOSENESS)
-        if proved[ride].any() and rolling[ride].sum() >= _LEAST_ROLLING_SHARE * driven[ride].sum()
+        if proved[ride].any()
+        and rolling[ride].sum() >= _LEAST_ROLLING_SHARE * driven[ride].sum()
+        and not is_tremor(ride)
     ]

@@ -30,6 +30,8 @@ class Signs:
     push_mps2: Floats
     """Level acceleration at those frequencies and below, less its mean over some seconds."""
     turning_radps: Floats
+    turned_rad: Floats
+    """About the vertical, since the start. This one is no root mean square."""
     measured: Bools
 
     @classmethod
@@ -43,7 +45,8 @@ class Signs:
         measured = block_means(features.measured.astype(np.float32), part * _PARTS) == 1
         edges_s = np.append(features.time[:: part * _PARTS][: len(measured)], features.time[-1])
         rms = np.sqrt([tilting, power[:, 5], push, power[:, 2]])
-        return cls(part * _PARTS, edges_s, rms[0], rms[1], rms[2], rms[3], measured)
+        turned_rad = np.cumsum(block_means(slow[:, 2], _PARTS) * np.diff(edges_s))
+        return cls(part * _PARTS, edges_s, rms[0], rms[1], rms[2], rms[3], turned_rad, measured)
 
 
 def rattle_mps2(recording: Recording, edges_s: Floats) -> Floats:
