@@ -163,7 +163,10 @@ def test_a_trembling_hand_stays_where_its_owner_stands(model, tremor_mps2):
 
 
 def test_a_straight_ride_counts_if_the_cart_stands_as_the_phone_is_lifted(model):
-    path = np.array([0, 3, 23, 43, 63, 66.0]), np.array([(0, 0), (0, 0), (15, 0), (15, 0), (30, 0), (30, 0.0)])
+    path = (
+        np.array([0, 3, 23, 43, 63, 66.0]),
+        np.array([(0, 0), (0, 0), (15, 0), (15, 0), (30, 0), (30, 0.0)]),
+    )
     assert len(rides_in(ride_along(path, pick_up_chance=1.0).recording)) == 2
 
 

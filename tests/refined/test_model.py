@@ -8,8 +8,8 @@ from shapely import Point, box
 
 from retailopt.store.features import Feature
 from retailopt.tracking.refined import RefinedSettings
+from retailopt.tracking.refined.model import kalman, measurement, motion
 from retailopt.tracking.refined.model import legs as jump
-from retailopt.tracking.refined.model import measurement, motion
 from retailopt.tracking.refined.model.footprints import around, beside_shelf
 from retailopt.tracking.refined.model.likelihood_field import DOORWAY, OUTDOORS, cells_at, likelihood_field_of
 from retailopt.visit.anchors import Anchor, Place
@@ -40,26 +40,29 @@ def test_the_motion_model_is_the_written_one(direction):
         np.random.default_rng(0),
     )
     legs, cloud = problem.legs._replace(unknown_m=problem.legs.unknown_m + 0.3), cloud_of(rng)
-    noise, before = rng.standard_normal((8, COUNT), dtype=np.float32), cloud.astype(float)
+    noise, before = rng.standard_normal((3, COUNT), dtype=np.float32), cloud.astype(float)
     no_jumps, log_weights = np.ones(COUNT, np.float32), np.zeros(COUNT, np.float32)
+    gains = rng.normal(size=(7, 2)) * np.array([0.01, 0.01, 0.001, 0.5, 0.5, 0.1, 0.1])[:, None]
 
     strides = motion.sample_motion(
-        cloud, log_weights, legs, LEG, direction, problem.settings.motion, noise.ravel(), no_jumps
+        cloud, log_weights, legs, LEG, direction, gains, problem.settings.motion, noise.ravel(), no_jumps
     )
 
-    volatility, kept = before[motion.VOLATILITY], legs.kept[LEG]
-    error = kept * planar(before[motion.ALONG :]) + np.sqrt(1 - kept**2) * planar(noise[4:])
-    drift = before[motion.DRIFT] + legs.drift_radps[LEG] * noise[6]
-    turn = direction * drift * legs.seconds[LEG] + volatility * legs.heading_rad[LEG] * noise[0]
-    heading_scale = planar(before[2:]) * np.exp(1j * turn + volatility * legs.log_scale[LEG] * noise[1])
+    volatility, changes = before[motion.VOLATILITY], gains @ noise[:2]
+    error = legs.kept[LEG] * planar(before[motion.ALONG :]) + planar(changes[kalman.ALONG :])
+    turn = direction * before[motion.DRIFT] * legs.seconds[LEG]
+    heading_scale = planar(before[2:]) * np.exp(1j * turn + volatility * planar(changes))
     gain = heading_scale * (
         1 + volatility * (legs.along[LEG] * error.real + 1j * legs.across[LEG] * error.imag)
     )
-    white = legs.white_round_m[LEG] * planar(noise[2:]) + legs.white_skew_m[LEG] * planar(noise[2:]).conj()
-    added = (volatility * white + direction * 0.3 * error) * heading_scale / np.abs(heading_scale)
+    added = direction * (volatility * planar(changes[kalman.WHITE_X :]) + 0.3 * error)
+    assert cloud[motion.DRIFT] == pytest.approx(
+        before[motion.DRIFT] + volatility * changes[kalman.DRIFT], abs=1e-6
+    )
     assert planar(cloud[2:]) == pytest.approx(heading_scale, abs=3e-3)
     assert planar(strides) == pytest.approx(gain, abs=5e-3)
-    assert planar(strides[2:]) == pytest.approx(added, abs=3e-3)
+    assert planar(strides[2:]) == pytest.approx(added * heading_scale / np.abs(heading_scale), abs=3e-3)
+    assert strides[motion.INNOVATION :] == pytest.approx(volatility * noise[:2], abs=1e-5)
 
 
 def test_doubt_about_direction_is_noise_across_the_step_and_not_along_it():
@@ -78,8 +81,10 @@ def test_rare_jumps_are_tried_often_and_weighted_back_to_their_chance():
     problem, rng, count = problem_of(), np.random.default_rng(1), 200_000
     cloud, log_weights = cloud_of(rng, count), np.zeros(count, np.float32)
     heading_scale = planar(cloud[2:])
-    normals, uniforms = rng.standard_normal(8 * count, dtype=np.float32), rng.random(count, dtype=np.float32)
-    motion.sample_motion(cloud, log_weights, problem.legs, LEG, 1, problem.settings.motion, normals, uniforms)
+    normals, uniforms = rng.standard_normal(3 * count, dtype=np.float32), rng.random(count, dtype=np.float32)
+    motion.sample_motion(
+        cloud, log_weights, problem.legs, LEG, 1, np.zeros((7, 2)), problem.settings.motion, normals, uniforms
+    )
     weights, turned = np.exp(log_weights) / count, np.abs(np.angle(planar(cloud[2:]) / heading_scale)) > 0.5
     chances, jump_rad = problem.legs.jumps[LEG], problem.settings.motion.heading_jump_rad
     expected = chances[jump.HEADING_JUMP] * 2 * stats.norm.sf(0.5 / jump_rad) + chances[jump.HEADING_LOST] * (

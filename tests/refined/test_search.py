@@ -40,8 +40,9 @@ def test_each_particle_keeps_its_own_line_through_pruning():
         states = rng.normal(0, 0.3, (4, 30)).astype(np.float32)
         lines, origins = np.concatenate([lines[:, :, parents], states[None]]), origins[parents]
         ancestry.extend([states], [parents])
-    assert np.array_equal(ancestry.lines(np.arange(30))[0], lines.transpose(2, 0, 1))
-    assert np.array_equal(ancestry.origins(30), origins)
+    assert np.array_equal(ancestry.lines(np.arange(30))[0], lines)
+    assert np.array_equal(ancestry.lines(np.arange(30))[1], origins)
+    assert np.array_equal(ancestry.lines(ancestry.ancestors(5), 5)[0], lines[:5])
 
 
 @pytest.mark.parametrize(("stated", "falls_short"), [({}, False), ({"sigma_mps": 0.1}, True)])
@@ -83,4 +84,5 @@ def test_a_carry_is_taken_for_loose_only_if_its_direction_swings(swing_rad, loos
     firm = Problem.of(steps, fixes, store_of(box(0, 0, 130, 20), []), RefinedSettings())
     found = search(firm, np.random.default_rng(0))
     assert (found.problem.legs.across > firm.legs.across).all() == loose
-    assert np.abs((positions_of(found.trajectories) + firm.field.origin).mean(axis=0).imag - 10).max() < 0.7
+    off_m = np.abs((positions_of(found.trajectories) + firm.field.origin).mean(axis=0).imag - 10)
+    assert off_m.mean() < 0.35  # The odometry swings by about 1 m.

@@ -64,10 +64,11 @@ def find_rides(recording: Recording, signs: Signs) -> list[slice]:
         proved[stretch] = rolling[stretch].sum() * STEP_S >= _LEAST_ROLLING_S
 
     def is_tremor(ride: slice) -> bool:
-        """A cart stands while the phone is put in or taken out, so such a ride must show a stop or a corner."""
+        """A cart stands while the phone is put in or taken out, so it must show a stop or a corner."""
         beside = [step for step in (ride.start - 1, ride.stop) if 0 <= step < len(rattle)]
         stops = drive[ride].min() < _PARKED_SHARE * np.median(drive[ride][rolling[ride] > 0])
-        return signs.measured[beside].any() and not stops and np.ptp(signs.turned_rad[ride]) < _CORNER_RAD
+        turns = np.ptp(signs.turned_rad[ride]) > _CORNER_RAD
+        return bool(signs.measured[beside].any()) and not (stops or turns)
 
     driven = drive > 2 * _LEAST_DRIVE_MPS2
     return [

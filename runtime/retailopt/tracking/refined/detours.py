@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from retailopt.arrays import Floats, Ints
 from retailopt.store.geometry.walkable import Walkable
-from retailopt.store.geometry.walls import Walls, crosses
+from retailopt.store.geometry.walls import Walls
 
 _MARGINS_M = (
     2.0,
@@ -28,7 +28,7 @@ def without_crossings(xy: Floats, walkable: Walkable) -> Floats:
         return xy
     vertices, vertex_of_row, next_attempt = [xy[0]], [0], 0
     for row in range(1, len(xy)):
-        if not crosses(walls, *vertices[-1], *xy[row]):
+        if not _blocked(walls, vertices[-1], xy[row]):
             vertices.append(xy[row])
         elif row >= next_attempt:
             detour = _route(vertices[-1], xy[row], walkable)
@@ -38,6 +38,10 @@ def without_crossings(xy: Floats, walkable: Walkable) -> Floats:
     line = np.array(vertices)
     longest_steps = np.linalg.norm(np.diff(xy, axis=0), axis=1).clip(_HURRYING_STEP_M)
     return _follow(line, _paced(line, np.array(vertex_of_row), longest_steps), walls)
+
+
+def _blocked(walls: Walls, start: Floats, end: Floats) -> bool:
+    return bool(walls.crossed_by(start[None], end[None])[0])
 
 
 def _paced(line: Floats, vertex_of_row: Ints, longest_steps_m: Floats) -> Ints:
@@ -53,7 +57,7 @@ def _follow(line: Floats, goals: Ints, walls: Walls) -> Floats:
     """Go to each goal, or as far towards it as can be seen. Neighbouring vertices always see each other."""
     reached = [goals[0]]
     for goal in goals[1:]:
-        while goal > reached[-1] + 1 and crosses(walls, *line[reached[-1]], *line[goal]):
+        while goal > reached[-1] + 1 and _blocked(walls, line[reached[-1]], line[goal]):
             goal -= 1
         reached.append(goal)
     return line[reached]

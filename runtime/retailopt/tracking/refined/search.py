@@ -15,9 +15,11 @@ from retailopt.tracking.refined.problem import Problem
 
 _SHORT_LEGS = 80  # A visit of under some 170 m has less to go on and costs little, so it gets more particles.
 _MOST_GENEROUS = 2.5  # Times as many.
+_LONG_LEGS = 120  # If two rounds find nothing in over some 250 m, a third seldom does, and it costs the most.
 _COMPARED_JOINTS = 60  # Enough for a mean distance between two trajectories.
 _FOOTHOLD_JOINTS = 12  # Agreement over less than some 25 m may be chance.
 _TRIVIAL_JOINTS = 3  # The network mends a disagreement that is shorter.
+_PARTLY_DISPUTED = 0.2  # A smaller share is no sign of a loose carry.
 _MOSTLY_DISPUTED = 0.6  # Beyond this share, the whole visit is searched again.
 
 
@@ -35,16 +37,17 @@ def search(problem: Problem, rng: np.random.Generator) -> SearchResult:
     """Pass from both ends. Wherever the passes disagree, try again with more particles."""
     settings = problem.settings.search
     particles = settings.particles * np.clip(_SHORT_LEGS / len(problem.legs.seconds), 1, _MOST_GENEROUS)
-    problem, runs = _first_round(problem, int(particles), rng)
-    result = _pooled(problem, runs, [])
-    for _ in range(int(settings.rounds) - 1):
+    problem, runs, witnesses = _first_round(problem, int(particles), rng)
+    result = _pooled(problem, runs, witnesses)
+    for number in range(1, int(settings.rounds)):
         particles *= settings.round_growth
-        disputes = _disputes(result.confirmed)
-        if sum(each.stop - each.start for each in disputes) > _MOSTLY_DISPUTED * len(result.confirmed):
+        if _disputed_share(result.confirmed) > _MOSTLY_DISPUTED:
+            if number > 1 and len(problem.legs.seconds) > _LONG_LEGS:
+                break
             runs += free_passes(problem, int(particles), rng)
             result = _pooled(problem, runs, [])
             continue
-        for dispute in disputes:
+        for dispute in _disputes(result.confirmed):
             found, margin = result.trajectories[0], _FOOTHOLD_JOINTS // 2
             settled = _pooled(
                 problem, bridging_passes(problem, found, dispute, margin, int(particles), rng), runs
@@ -55,18 +58,28 @@ def search(problem: Problem, rng: np.random.Generator) -> SearchResult:
     return result
 
 
-def _first_round(problem: Problem, particles: int, rng: np.random.Generator) -> tuple[Problem, list[Run]]:
-    """Volatility widens every error alike. A loose carry needs only the direction to be doubted."""
+def _first_round(
+    problem: Problem, particles: int, rng: np.random.Generator
+) -> tuple[Problem, list[Run], list[Run]]:
+    """The carry that fits better, its runs, and the other carry's run from the other end than the best one.
+
+    Volatility widens every error alike. A loose carry needs only the direction to be doubted.
+    """
     runs = free_passes(problem, particles, rng)
     settings, firm = problem.settings.search, _pooled(problem, runs, [])
     volatility = np.exp(np.log(firm.trajectories[..., VOLATILITY]).mean())
-    if settings.loose_odds and (volatility > settings.loose_volatility or _disputes(firm.confirmed)):
-        loose = problem.with_loose_carry()
-        loose_runs = free_passes(loose, particles, rng)
-        gain = max(run.log_evidence for run in loose_runs) - max(run.log_evidence for run in runs)
-        if gain + np.log(settings.loose_odds) > 0:
-            return loose, loose_runs
-    return problem, runs
+    seems_firm = (
+        volatility <= settings.loose_volatility and _disputed_share(firm.confirmed) < _PARTLY_DISPUTED
+    )
+    if seems_firm or not settings.loose_odds:
+        return problem, runs, []
+    problems = problem, problem.with_loose_carry()
+    by_carry = runs, free_passes(problems[1], particles, rng)
+    log_odds = np.array([[run.log_evidence for run in each] for each in by_carry])
+    log_odds[1] += np.log(settings.loose_odds)
+    carry, end = divmod(int(log_odds.argmax()), len(runs))
+    witnesses = [run for index, run in enumerate(by_carry[1 - carry]) if index != end]
+    return problems[carry], by_carry[carry], witnesses
 
 
 def _pooled(problem: Problem, rivals: Sequence[Run], witnesses: Sequence[Run]) -> SearchResult:
@@ -99,6 +112,10 @@ def _agree(one: Run, other: Run, agreement_m: float) -> Bools:
     first, second = positions_of(one.trajectories), positions_of(other.trajectories)
     rms_m = np.minimum(first.std(axis=0), second.std(axis=0))
     return np.abs(first.mean(axis=0) - second.mean(axis=0)) < agreement_m + rms_m
+
+
+def _disputed_share(confirmed: Bools) -> float:
+    return sum(each.stop - each.start for each in _disputes(confirmed)) / len(confirmed)
 
 
 def _disputes(confirmed: Bools) -> list[slice]:

@@ -35,7 +35,7 @@ class MotionSettings(NamedTuple):
     """The odds of each power against the one below it. A phone with no orientation has a rougher gyro."""
     drift_walk: float = 0.00006
     """Radians a second, per root second: the bias changes as the phone warms."""
-    heading_walk: float = 0.004
+    heading_walk: float = 0.005
     """Radians per root second."""
     heading_per_turn: float = 0.008
     """Radians per root radian turned: the gyro's own scale is not exact."""
@@ -111,7 +111,7 @@ class PlanSettings(NamedTuple):
     """
     alignment: float = 0.5
     """How strongly people walk along or square to the walls beside them: a wrapped Cauchy's concentration."""
-    browsing: float = 1.0
+    browsing: float = 1.2
     """The weight of the belief that stops happen beside shelves and tills."""
     turn_as_stop: float = 0.3
     """How far each row of a sharp turn counts as such a stop."""
@@ -162,7 +162,7 @@ class SearchSettings(NamedTuple):
     """For a hypothesis that holds all the probability. One with the share p gets √p of this."""
     rounds: float = 3.0
     """Each round after the first has more particles, and runs only while the passes disagree."""
-    round_growth: float = 3.0
+    round_growth: float = 2.5
     look_ahead_weight: float = 0.5
     """How much an item that is still to come counts for."""
     agreement_m: float = 2.5
@@ -172,8 +172,8 @@ class SearchSettings(NamedTuple):
     evidence_noise: float = 1.5
     """Log-evidence is divided by this, since each pass only estimates it."""
     loose_volatility: float = 1.2
-    """If the first passes disagree, or find the odometry wilder than this, a loose carry is tried as well."""
-    loose_odds: float = 7.0
+    """If the first passes disagree widely, or find the odometry wilder than this, a loose carry is tried."""
+    loose_odds: float = 3.0
     """Its prior odds by then. Taking a firm carry for loose costs less than the reverse."""
     hypotheses: float = 4.0
     """The most that are handed to the network."""
@@ -183,8 +183,8 @@ class SearchSettings(NamedTuple):
 
 
 class FitSettings(NamedTuple):
-    steps: float = 20.0
-    """Of Adam. The objective hardly falls after this many."""
+    steps: float = 12.0
+    """Of Adam. More steps make the path no better."""
     learning_rate: float = 0.006
     wall_blur: float = 0.7
     anchor_blur: float = 0.6

@@ -28,7 +28,9 @@ class Ancestry:
         `particles` are living, or else of the last of so many `generations`.
         """
         lines = []
-        for states, parents in zip(self._states[:generations][::-1], self._parents[:generations][::-1], strict=True):
+        for states, parents in zip(
+            self._states[:generations][::-1], self._parents[:generations][::-1], strict=True
+        ):
             lines.append(states.take(particles, axis=1))
             particles = parents.take(particles)
         return np.array(lines[::-1]), particles

@@ -33,7 +33,7 @@ class Journey:
         return origins
 
     def starts(self) -> tuple[Floats, Floats]:
-        """Each living particle's state (STATE, N) at the first joint, in hindsight, and its errors' variances.
+        """Each living particle's state (STATE, N) at the first joint, in hindsight, and the variances.
 
         The first generation must be the one that stood there.
         """
@@ -53,5 +53,7 @@ class Journey:
         turned *= states[:, state.HEADING_SCALE_RE] + 1j * states[:, state.HEADING_SCALE_IM]
         states[:, state.HEADING_SCALE_RE], states[:, state.HEADING_SCALE_IM] = turned.real, turned.imag
         states[:, state.DRIFT] += changes[:, kalman.DRIFT]
-        states[:, state.ALONG : state.ACROSS + 1] += changes[:, kalman.ALONG :] / states[:, [state.VOLATILITY]]
+        states[:, state.ALONG : state.ACROSS + 1] += (
+            changes[:, kalman.ALONG :] / states[:, [state.VOLATILITY]]
+        )
         return states

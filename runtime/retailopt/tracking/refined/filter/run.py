@@ -7,8 +7,8 @@ import numpy as np
 
 from retailopt.arrays import Floats, Ints
 from retailopt.tracking.refined.estimate import Trajectories, positions_of
-from retailopt.tracking.refined.filter.journey import Journey
 from retailopt.tracking.refined.filter.initial import InitialParticles, marginalised_variances
+from retailopt.tracking.refined.filter.journey import Journey
 from retailopt.tracking.refined.filter.step import MOST_PARTICLES, Model, travel
 from retailopt.tracking.refined.model.motion import NORMALS_PER_PARTICLE, STATE, Y
 from retailopt.tracking.refined.problem import Problem

@@ -51,8 +51,8 @@ def travel(
     """Take `cloud` from each of `joints` to the next. A joint that is repeated is weighed where it stands.
 
     `baseline` is what the untimed observations count for beside their accumulated likelihood, and is
-    updated. `draws` (joints, 3) are uniform numbers. Gives the cloud, its weights, the log of the evidence,
-    and each generation's states, followed by its innovations, and its parents.
+    updated. `gains` are the Kalman filter's. `draws` (joints, 3) are uniform numbers. Gives the cloud,
+    its weights, the log of the evidence, and each generation's states and innovations, and its parents.
     """
     legs, log_evidence = model.legs, 0.0
     states: list[Floats] = []
@@ -73,7 +73,9 @@ def travel(
             cloud, log_weights = inherit(cloud, parents), np.log(weights)
             normals = model.normals[int(draws[step, 1] * MOST_PARTICLES) :]
             uniforms = model.uniforms[int(draws[step, 2] * MOST_PARTICLES) :]
-            strides = sample_motion(cloud, log_weights, legs, leg, direction, gains[leg], model.motion, normals, uniforms)
+            strides = sample_motion(
+                cloud, log_weights, legs, leg, direction, gains[leg], model.motion, normals, uniforms
+            )
         ratios = _weigh(model, cloud, strides, log_weights, leg, nodes, baseline)
         if model.guide_radii_m[end] < np.inf:
             _tether(cloud, log_weights, model.guide[end], model.guide_radii_m[end])

@@ -1,8 +1,8 @@
 """The Kalman filter that marginalises the odometry's errors out of the particle filter.
 
-Given a particle's positions, its errors are Gaussian. So it carries only their mean, and its scale and heading
-stay open until the plan has tested them. The covariance does not depend on the positions, and the volatility
-only multiplies it, so all particles share one filter.
+Given a particle's positions, its errors are Gaussian. So it carries only their mean, and its scale and
+heading stay open until the plan has tested them. The covariance does not depend on the positions, and the
+volatility only multiplies it, so all particles share one filter.
 """
 
 from typing import NamedTuple
@@ -68,19 +68,24 @@ def hindsight(kalman: Kalman, order: Ints, innovations: Floats) -> Floats:
     This is the modified Bryson-Frazier smoother.
     """
     changes = np.zeros((len(order), ERRORS, innovations.shape[2]))
-    adjoint = np.zeros((ERRORS, innovations.shape[2]))
+    adjoint: Floats = np.zeros((ERRORS, innovations.shape[2]))
     for step in range(len(order) - 1, -1, -1):
         leg = order[step]
         changes[step] = _product(kalman.covariances[leg], adjoint)
         unexplained = innovations[step] - _product(kalman.gains[leg, :ERRORS].T, adjoint)
-        adjoint = _product(kalman.transitions[leg].T, adjoint + _product(kalman.sensitivities[leg].T, unexplained))
+        adjoint = _product(
+            kalman.transitions[leg].T, adjoint + _product(kalman.sensitivities[leg].T, unexplained)
+        )
     return changes
 
 
 @compiled
 def _step_model(legs: Legs, leg: int) -> tuple[Floats, Floats]:
     """What each error adds to the leg's step (2, ERRORS), and the covariance of its white noise."""
-    step = legs.path[legs.node_rows[legs.joint_nodes[leg + 1]]] - legs.path[legs.node_rows[legs.joint_nodes[leg]]]
+    step = (
+        legs.path[legs.node_rows[legs.joint_nodes[leg + 1]]]
+        - legs.path[legs.node_rows[legs.joint_nodes[leg]]]
+    )
     unknown_m = legs.unknown_m[leg]
     added = np.array(
         [step, 1j * step, 0j, legs.along[leg] * step + unknown_m, 1j * (legs.across[leg] * step + unknown_m)]
