@@ -196,8 +196,8 @@ class FitSettings(NamedTuple):
 class ConfidenceSettings(NamedTuple):
     """What makes the radius cover nine positions in ten."""
 
-    radius_per_rms: float = 1.79
-    radius_per_rival: float = 0.99
+    radius_per_rms: float = 1.82
+    radius_per_rival: float = 1.03
     smallest_radius_m: float = 0.02
     radius_per_accuracy: float = 1.8
     """Calibration gives a little less, but the velocity model was trained on most of its mall walks."""
@@ -206,18 +206,18 @@ class ConfidenceSettings(NamedTuple):
 class RiskWeights(NamedTuple):
     """A logistic regression for "lost". A track is unsure if the weighted sum of its features is positive."""
 
-    bias: float = -2.01
-    vagueness: float = 1.75
+    bias: float = -2.19
+    vagueness: float = 2.03
     """The log of the mean distance to other paths that fit, in metres."""
-    rivalry: float = 1.62
+    rivalry: float = 1.13
     """The chance of those that are over 1.5 m away."""
-    disagreement: float = 0.0
+    disagreement: float = 0.51
     """The share of the visit that no second pass confirms."""
-    forcing: float = 0.03
+    forcing: float = 0.05
     """The share that the projection had to move over a metre."""
-    volatility: float = 0.18
+    volatility: float = 0.01
     """The mean of its logarithm."""
-    missed_items: float = 0.14
+    missed_items: float = 0.04
     """Their share."""
 
 
