@@ -14,6 +14,7 @@ from retailopt.tracking.refined.settings import COVERAGE, SearchSettings
 
 _WINDOW_JOINTS = 17  # Two trajectories are alike at a joint if they stay together for some 20 m on each side.
 _SMALLEST_SHARE = 0.04  # A rarer hypothesis is not worth fitting.
+_MOST_LOG_EVIDENCE = 5.0  # A wider gap often means only that a fit has not converged.
 _POOR_M = 1.5  # On average. That is half way from a good track to a lost one.
 _MOSTLY = 0.95  # Of the joints. Trajectories that part for fewer are one hypothesis.
 
@@ -58,7 +59,8 @@ def distinct_hypotheses(sample: Trajectories, settings: SearchSettings) -> Hypot
 def choose(hypotheses: Hypotheses, fit: Fit, evidence_weight: float) -> Choice:
     """The fitted hypothesis with the least expected error. The search and the fit both weigh each one."""
     counts = np.bincount(hypotheses.of_sample, minlength=len(fit.trajectories)).clip(0.5)
-    chances = special.softmax((1 - evidence_weight) * np.log(counts) + evidence_weight * fit.log_evidence)
+    log_evidence = (fit.log_evidence - fit.log_evidence.max()).clip(-_MOST_LOG_EVIDENCE)
+    chances = special.softmax((1 - evidence_weight) * np.log(counts) + evidence_weight * log_evidence)
     # A hypothesis that lost keeps half of the search's weight, since the fit's evidence is approximate.
     weights = (chances / counts)[hypotheses.of_sample] + 1 / len(hypotheses.sample)
     index = int((mean_distances(fit.trajectories, hypotheses.sample) @ weights).argmin())

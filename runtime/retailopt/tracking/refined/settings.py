@@ -111,7 +111,7 @@ class PlanSettings(NamedTuple):
     """
     alignment: float = 0.5
     """How strongly people walk along or square to the walls beside them: a wrapped Cauchy's concentration."""
-    browsing: float = 1.2
+    browsing: float = 1.0
     """The weight of the belief that stops happen beside shelves and tills."""
     turn_as_stop: float = 0.3
     """How far each row of a sharp turn counts as such a stop."""

@@ -60,7 +60,7 @@ class OdometryCost:
         compass_rad = motion.compass_rad if problem.steps.heading_hinted else _UNBOUNDED
         sigmas[:, 0, :ALONG] = _UNBOUNDED, _UNBOUNDED, motion.scale, compass_rad, motion.drift_radps
         wide[:, 0, LOG_SCALE:ALONG] = (
-            np.hypot(wide_mean, wide_sigma),
+            wide_sigma,
             _UNIFORM_HEADING_RAD,
             np.sqrt(drift_chances @ drift_sigmas**2),
         )
@@ -83,6 +83,9 @@ class OdometryCost:
 
         self.log_normaliser: Floats = np.log(sigmas).sum(axis=(1, 2))
         self._per_sigma, self._narrowness = tensor(1 / sigmas), tensor(narrowness**2)
+        wide_means = np.zeros_like(sigmas)
+        wide_means[:, 0, LOG_SCALE] = wide_mean / motion.scale
+        self._wide_means = tensor(wide_means)
         self._log_odds = tensor(np.log(odds.clip(1e-30) * narrowness))
         self._chord, self._unknown_m = tensor(chord), tensor(legs.unknown_m)
         self._error_sigmas = tensor(volatility[..., None] * np.column_stack([legs.along, legs.across]))
@@ -112,8 +115,12 @@ class OdometryCost:
 
     def cost(self, residuals: Tensor) -> Tensor:
         """(K,)"""
-        half_square = -0.5 * residuals.square()
-        return -torch.logaddexp(half_square, self._log_odds + half_square * self._narrowness).sum(dim=(1, 2))
+        return -torch.logaddexp(*self._log_densities(residuals)).sum(dim=(1, 2))
+
+    def _log_densities(self, residuals: Tensor) -> tuple[Tensor, Tensor]:
+        """Of each residual as a normal one, and as a jump."""
+        as_jump = self._log_odds - 0.5 * self._narrowness * (residuals - self._wide_means).square()
+        return -0.5 * residuals.square(), as_jump
 
     def information(self, states: Tensor) -> tuple[Tensor, Tensor]:
         """The Gauss-Newton Hessian: its blocks on the diagonal (K, joints, STATES, STATES), and above it."""
@@ -124,7 +131,7 @@ class OdometryCost:
         nudge = 1e-6
         nudged = states + nudge * torch.eye(STATES, dtype=states.dtype, device=states.device)[:, None, None]
         residuals, same = at(states, states), states.expand_as(nudged)
-        is_normal = torch.sigmoid(-0.5 * residuals.square() * (1 - self._narrowness) - self._log_odds)
+        is_normal = torch.sigmoid(torch.sub(*self._log_densities(residuals)))
         weights = (is_normal + (1 - is_normal) * self._narrowness).sqrt() / nudge
         by_before, by_own = (
             ((each - residuals) * weights).permute(1, 2, 3, 0)
