@@ -154,7 +154,8 @@ def test_a_trembling_hand_stays_where_its_owner_stands(model, tremor_mps2):
     walking = (np.abs(time - 30) > 20)[:, None]
     stride, tremor = (np.sin(2 * np.pi * hz * time)[:, None] for hz in (1.8, 9))
     acc = [0, 0, 9.81] + walking * stride * [0, 0.8, 2] + tremor_mps2 * tremor * [0.6, 0.6, 1.1]
-    recording = Recording(time, acc, walking * stride * [0.3, 0, 0] + rng.normal(0, 0.005, acc.shape))
+    sway = 0.02 * np.column_stack([np.sin(3 * time), np.cos(3 * time), 0 * time])
+    recording = Recording(time, acc, walking * stride * [0.3, 0, 0] + sway + rng.normal(0, 0.005, acc.shape))
     odometry = estimate_odometry(recording, model)
     standing = during(odometry, 14, 46)
     assert not rides_in(recording)
@@ -168,6 +169,14 @@ def test_a_straight_ride_counts_if_the_cart_stands_as_the_phone_is_lifted(model)
         np.array([(0, 0), (0, 0), (15, 0), (15, 0), (30, 0), (30, 0.0)]),
     )
     assert len(rides_in(ride_along(path, pick_up_chance=1.0).recording)) == 2
+
+
+def test_a_short_ride_counts_once_a_longer_one_has_shown_the_cart(model):
+    path = np.array([0, 2, 4.5, 25, 50, 53.0]), np.array([(0, 0), (0, 0), (2, 0), (2, 0), (2, 18), (2, 18.0)])
+    recording = ride_along(path, pick_up_chance=1.0).recording
+    assert not rides_in(rows_of(recording, recording.time < 18))
+    odometry = estimate_odometry(recording, model)
+    assert np.linalg.norm(odometry.xy[during(odometry, 0, 6)][-1]) == pytest.approx(2, abs=0.6)
 
 
 def test_real_walkers_are_no_carts(data):

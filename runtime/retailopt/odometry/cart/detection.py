@@ -30,6 +30,8 @@ _LEAST_ROLLING_S = 9.0
 """People keep that up for 6 s at most. A step with a third of that tilting counts three times."""
 _LEAST_ROLLING_SHARE = 0.4
 """Of the steps that are driven at all. The smoothest walker passes for a cart only now and then."""
+_LYING_RADPS = 0.005
+"""The stillest people tilt a phone about twice as fast."""
 _CORNER_RAD = 1.0
 """People who stand sway by about half of this."""
 _PARKED_SHARE = 0.25
@@ -63,18 +65,22 @@ def find_rides(recording: Recording, signs: Signs) -> list[slice]:
     for stretch in stretches(1.0):
         proved[stretch] = rolling[stretch].sum() * STEP_S >= _LEAST_ROLLING_S
 
+    def lies_still(ride: slice) -> bool:
+        return bool(np.convolve(signs.tilting_radps[ride] < _LYING_RADPS, [1, 1]).max() > 1)
+
     def is_tremor(ride: slice) -> bool:
         """A cart stands while the phone is put in or taken out, so it must show a stop or a corner."""
         beside = [step for step in (ride.start - 1, ride.stop) if 0 <= step < len(rattle)]
         stops = drive[ride].min() < _PARKED_SHARE * np.median(drive[ride][rolling[ride] > 0])
         turns = np.ptp(signs.turned_rad[ride]) > _CORNER_RAD
-        return bool(signs.measured[beside].any()) and not (stops or turns)
+        return bool(signs.measured[beside].any()) and not (stops or turns or lies_still(ride))
 
     driven = drive > 2 * _LEAST_DRIVE_MPS2
-    return [
+    candidates = [ride for ride in stretches(_MOST_LOOSENESS) if rolling[ride].any() and not is_tremor(ride)]
+    rides = [
         ride
-        for ride in stretches(_MOST_LOOSENESS)
-        if proved[ride].any()
-        and rolling[ride].sum() >= _LEAST_ROLLING_SHARE * driven[ride].sum()
-        and not is_tremor(ride)
+        for ride in candidates
+        if proved[ride].any() and rolling[ride].sum() >= _LEAST_ROLLING_SHARE * driven[ride].sum()
     ]
+    # Once the shopper is known to have a cart, a short or smooth ride need only show the phone lying in it.
+    return [ride for ride in candidates if ride in rides or (rides and lies_still(ride))]
