@@ -194,30 +194,29 @@ class FitSettings(NamedTuple):
 
 
 class ConfidenceSettings(NamedTuple):
-    """What makes the radius cover nine positions in ten."""
+    """What makes the radius cover nine positions in ten. Each is the larger value of two calibrations."""
 
     radius_per_rms: float = 1.82
     radius_per_rival: float = 1.03
     smallest_radius_m: float = 0.02
-    radius_per_accuracy: float = 1.8
-    """Calibration gives a little less, but the velocity model was trained on most of its mall walks."""
+    radius_per_accuracy: float = 1.92
 
 
 class RiskWeights(NamedTuple):
     """A logistic regression for "lost". A track is unsure if the weighted sum of its features is positive."""
 
-    bias: float = -2.19
-    vagueness: float = 2.03
+    bias: float = -2.11
+    vagueness: float = 1.92
     """The log of the mean distance to other paths that fit, in metres."""
-    rivalry: float = 1.13
+    rivalry: float = 1.8
     """The chance of those that are over 1.5 m away."""
-    disagreement: float = 0.51
+    disagreement: float = 0.0
     """The share of the visit that no second pass confirms."""
-    forcing: float = 0.05
+    forcing: float = 0.04
     """The share that the projection had to move over a metre."""
-    volatility: float = 0.01
+    volatility: float = 0.68
     """The mean of its logarithm."""
-    missed_items: float = 0.04
+    missed_items: float = 0.54
     """Their share."""
 
 
