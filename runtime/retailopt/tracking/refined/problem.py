@@ -49,7 +49,10 @@ class Problem:
         )
         legs = cut_into_legs(steps, gait, fixed, max(paid, default=None), settings)
         if not store.shelves:
-            legs = legs._replace(unrewarded_scale=settings.plan.bare_threading * legs.rewarded_scale)
+            legs = legs._replace(
+                unrewarded_scale=settings.plan.bare_threading * legs.rewarded_scale,
+                stops=settings.plan.bare_browsing * legs.stops,
+            )
         observations = observations_for(anchors, store, steps, gait, legs, settings.anchors)
         observations.sort(key=lambda observation: observation.is_fix)
         nodes = len(legs.node_rows)

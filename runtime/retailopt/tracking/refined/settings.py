@@ -35,7 +35,7 @@ class MotionSettings(NamedTuple):
     """The odds of each power against the one below it. A phone with no orientation has a rougher gyro."""
     drift_walk: float = 0.00006
     """Radians a second, per root second: the bias changes as the phone warms."""
-    heading_walk: float = 0.005
+    heading_walk: float = 0.004
     """Radians per root second."""
     heading_per_turn: float = 0.008
     """Radians per root radian turned: the gyro's own scale is not exact."""
@@ -111,8 +111,10 @@ class PlanSettings(NamedTuple):
     """
     alignment: float = 0.5
     """How strongly people walk along or square to the walls beside them: a wrapped Cauchy's concentration."""
-    browsing: float = 1.0
+    browsing: float = 1.3
     """The weight of the belief that stops happen beside shelves and tills."""
+    bare_browsing: float = 0.75
+    """The share of that weight on a plan with no shelves, where any obstacle has to stand in for one."""
     turn_as_stop: float = 0.3
     """How far each row of a sharp turn counts as such a stop."""
     usual_speed_mps: float = 1.1
@@ -183,13 +185,13 @@ class SearchSettings(NamedTuple):
 
 
 class FitSettings(NamedTuple):
-    steps: float = 12.0
-    """Of Adam. More steps make the path no better."""
+    steps: float = 20.0
+    """Of Adam. The objective hardly falls after this many."""
     learning_rate: float = 0.006
     wall_blur: float = 0.7
     anchor_blur: float = 0.6
     """The share of the position's standard deviation by which walls, and untimed anchors, are blurred."""
-    evidence_weight: float = 0.4
+    evidence_weight: float = 0.2
     """In choosing a hypothesis, the weight of the fit's log-evidence against the search's."""
 
 

@@ -12,8 +12,10 @@ from retailopt.tracking.refined.problem import Problem
 
 _NEARBY_SHARE, _NEARBY_RAD, _NEARBY_LOG_SCALE = 0.7, 0.2, 0.15  # A proposal only: the weights undo it.
 _STRAY_EXCESS = 3  # Likewise. Those that start anywhere have more to cover than their chance would give them.
-# Shares of the narrow standard deviations. Volatility widens that part, and a wide scale shrinks paths.
-_MARGINALISED_SCALE, _MARGINALISED_HEADING = 0.55, 0.85
+_MARGINALISED = 0.85  # Of a narrow standard deviation. The rest keeps the drawn density smooth.
+_MOST_OF_WIDE_SCALE = (
+    0.22  # Volatility multiplies the marginalised part, which must stay inside the wide one.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +30,8 @@ class InitialParticles:
 def marginalised_variances(problem: Problem) -> Floats:
     """The part of the errors' prior that is left to the Kalman filter. The particles draw the rest."""
     motion = problem.settings.motion
-    sigmas = _MARGINALISED_SCALE * motion.scale, _MARGINALISED_HEADING * motion.compass_rad
-    return np.square([*sigmas, motion.drift_radps, 1, 1])
+    scale = min(_MARGINALISED * motion.scale, _MOST_OF_WIDE_SCALE * problem.wide_scale[2])
+    return np.square([scale, _MARGINALISED * motion.compass_rad, motion.drift_radps, 1, 1])
 
 
 def _drawn_sigmas(problem: Problem) -> Floats:
