@@ -74,28 +74,26 @@ class Walkable:
         return self._standing[shelf]
 
     def _find_standing_points(self, shelf: BaseGeometry) -> Floats:
-        points = self._free_cells_near(shelf, _FARTHEST_SHELF_M + REACH_M)
-        distance = shapely.distance(shapely.points(points), shelf)
-        if not len(points) or distance.min() > _FARTHEST_SHELF_M:
+        for margin_m in (1.3 * REACH_M, _FARTHEST_SHELF_M + REACH_M):  # The first is nearly always enough.
+            points = self._free_cells_near(shelf, margin_m)
+            touch = shapely.get_coordinates(shapely.shortest_line(shapely.points(points), shelf))[1::2]
+            distance = np.linalg.norm(touch - points, axis=1)
+            if distance.min(initial=np.inf) <= margin_m - REACH_M:
+                break
+        else:
             return np.empty((0, 2))
-        points = points[distance <= distance.min() + REACH_M]
-        touch = shapely.get_coordinates(shapely.shortest_line(shapely.points(points), shelf))[1::2]
+        in_reach = distance <= distance.min() + REACH_M
+        points, touch = points[in_reach], touch[in_reach]
         along = np.linspace(0.025, 0.975, 20)[:, None, None]
         blocked = ~self.grid.free[self.grid.cells_of(points + along * (touch - points))]
-        solid_m = blocked.mean(axis=0) * np.linalg.norm(touch - points, axis=1)
+        solid_m = blocked.mean(axis=0) * distance[in_reach]
         return points[solid_m <= solid_m.min() + _DEPTH_TOLERANCE_M + self.grid.cell_m / 2]
 
-    def _free_cells_near(self, geometry: BaseGeometry, radius_m: float) -> Floats:
-        """Free cells around `geometry`, looking only as far as needed to find those in reach of it."""
-        points: Floats = np.empty((0, 2))
-        for margin in (1.3 * REACH_M, radius_m):
-            rows, columns = self.grid.cells_of(
-                np.reshape(geometry.bounds, (2, 2)) + np.array([[-margin], [margin]])
-            )
-            window = self.grid.free[rows[0] : rows[1] + 1, columns[0] : columns[1] + 1]
-            stride = 1 + int(np.sqrt(window.sum() / _MOST_STANDING_CANDIDATES))
-            row, column = np.nonzero(window[::stride, ::stride])
-            points = self.grid.centres(row * stride + rows[0], column * stride + columns[0])
-            if len(points) and geometry.distance(shapely.multipoints(points)) <= margin - REACH_M:
-                break
-        return points
+    def _free_cells_near(self, geometry: BaseGeometry, margin_m: float) -> Floats:
+        """The centres of the free cells within `margin_m` of the geometry's bounding box."""
+        corners = np.reshape(geometry.bounds, (2, 2)) + np.array([[-margin_m], [margin_m]])
+        rows, columns = self.grid.cells_of(corners)
+        window = self.grid.free[rows[0] : rows[1] + 1, columns[0] : columns[1] + 1]
+        stride = 1 + int(np.sqrt(window.sum() / _MOST_STANDING_CANDIDATES))
+        row, column = np.nonzero(window[::stride, ::stride])
+        return self.grid.centres(row * stride + rows[0], column * stride + columns[0])

@@ -24,11 +24,13 @@ def without_crossings(xy: Floats, walkable: Walkable) -> Floats:
     Detours are spliced in, and the shopper hurries along them. Where there is no way round, they wait.
     """
     walls = walkable.walls
-    if not walls.crossed_by(xy[:-1], xy[1:]).any():
+    crossed = walls.crossed_by(xy[:-1], xy[1:])
+    if not crossed.any():
         return xy
     vertices, vertex_of_row, next_attempt = [xy[0]], [0], 0
     for row in range(1, len(xy)):
-        if not _blocked(walls, vertices[-1], xy[row]):
+        is_waiting = row > 1 and vertex_of_row[-1] == vertex_of_row[-2]
+        if not (_blocked(walls, vertices[-1], xy[row]) if is_waiting else crossed[row - 1]):
             vertices.append(xy[row])
         elif row >= next_attempt:
             detour = _route(vertices[-1], xy[row], walkable)
