@@ -1,5 +1,6 @@
 """`retailopt estimate` as a new process, against one that only imports the large libraries."""
 
+import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -27,9 +28,12 @@ def measure_cold_start(
         write_store(store, root / "store")
         folders = write_visits(root / "visits", store, visits, duration_s, items=ITEMS, as_recording=True)
 
+        # An installed package has its bytecode. A checkout gets it in the first run, unless this forbids it.
+        environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+
         def seconds(command: Sequence[str]) -> float:
             began = perf_counter()
-            done = run(command, cwd=root, capture_output=True, text=True, check=False)
+            done = run(command, cwd=root, env=environment, capture_output=True, text=True, check=False)
             if done.returncode:
                 raise RetailOptError(f"`{' '.join(command)}` failed: {done.stderr.strip()[-500:]}")
             return perf_counter() - began
