@@ -10,7 +10,7 @@ from shapely import Point, affinity, box
 from retailopt import InputError, Tracker, Visit
 from retailopt.odometry.odometry import Odometry
 from retailopt.simulation.layouts import convenience_store, demo_store
-from retailopt.simulation.odometry_errors import ErrorModel, drifted_odometry
+from retailopt.simulation.odometry_errors import ERROR_MODELS, LOOSE_BAG, ErrorModel, drifted_odometry
 from retailopt.simulation.shoppers import simulate_trip
 from retailopt.store.features import Feature
 from retailopt.tracking.refined import RefinedSettings
@@ -114,9 +114,7 @@ def test_of_a_products_two_places_the_visited_one_is_named():
 
 def test_the_radius_covers_about_nine_positions_in_ten():
     covered = []
-    for seed, errors in enumerate(
-        ["mild", "heading-walk", "noisy", "turn-scale", "creep", "compass", "gyro-bias"]
-    ):
+    for seed, errors in enumerate([*ERROR_MODELS, LOOSE_BAG]):
         trip, visit = shop(seed + 20, errors, duration_s=180, items=5)
         track = estimate(visit)
         covered.append(np.linalg.norm(track.xy - trip.xy_at(track.time), axis=1) <= track.radius_m)
@@ -138,6 +136,15 @@ def test_a_long_straight_corridor_does_not_stretch_the_track():
     corridor, odometry = store_of(box(0, 0, 260, 2.5), []), through([(0, 0), (100, 0)])
     track = estimate(Visit(replace(odometry, sigma_mps=np.full(2, 0.1)), anchors=(fix(5, 1.2, 0),)), corridor)
     assert track.xy[-1, 0] == pytest.approx(108, abs=10)
+
+
+def test_without_a_receipt_a_long_last_stop_is_put_at_the_till():
+    """The walk would fit at any heading from the door, and only the till tells which."""
+    others = [Feature("entrance", "door", Point(20, 20)), Feature("checkout", "till", Point(20, 32))]
+    store = store_of(box(0, 0, 40, 40), others=others)
+    out_and_back = Odometry(np.array([0.0, 10, 50, 60]), np.array([[0.0, 0], [12, 0], [12, 0], [0, 0]]))
+    track = estimate(Visit(out_and_back), store)
+    assert track.xy[len(track.xy) // 2] == pytest.approx([20, 32], abs=1)
 
 
 def test_a_strangers_receipt_is_called_doubtful():

@@ -49,9 +49,14 @@ class Problem:
         )
         legs = cut_into_legs(steps, gait, fixed, max(paid, default=None), settings)
         if not store.shelves:
+            plan = settings.plan
             legs = legs._replace(
-                unrewarded_scale=settings.plan.bare_threading * legs.rewarded_scale,
-                stops=settings.plan.bare_browsing * legs.stops,
+                unrewarded_scale=plan.bare_threading * legs.rewarded_scale,
+                stops=plan.bare_browsing * legs.stops,
+            )
+            settings = settings.changed(
+                plan__comfort_m=plan.bare_comfort * plan.comfort_m,
+                plan__brushing=plan.bare_comfort * plan.brushing,
             )
         observations = observations_for(anchors, store, steps, gait, legs, settings.anchors)
         observations.sort(key=lambda observation: observation.is_fix)

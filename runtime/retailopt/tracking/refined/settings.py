@@ -85,10 +85,12 @@ class MotionSettings(NamedTuple):
 class PlanSettings(NamedTuple):
     """What the plan says about a path, as negative log-likelihoods."""
 
-    comfort_m: float = 0.33
-    """People keep about this far from a wall."""
-    brushing: float = 0.8
+    comfort_m: float = 0.55
+    """People keep about this far from a wall or a shelf."""
+    brushing: float = 1.4
     """Per metre walked at a wall, fading to nothing at `comfort_m`."""
+    bare_comfort: float = 0.6
+    """The share of those two on a plan with no shelves, whose outlines are often open shop fronts."""
     per_depth: float = 8.0
     """Per metre walked, for each metre inside an obstacle. It is finite because plans are never exact."""
     deepest_m: float = 1.0
@@ -135,6 +137,8 @@ class AnchorSettings(NamedTuple):
     """The chance that a recording does not begin at a door."""
     ends_elsewhere: float = 0.3
     """The chance that it does not end at a door or a till."""
+    pays_at_last_stop: float = 0.6
+    """Without a receipt, the chance that a long stop near the end of a visit is at a till."""
     point_m: float = 0.5
     """The error of a point that states no `accuracy_m`: it was placed on the plan by eye."""
     shelf_m: float = 0.2

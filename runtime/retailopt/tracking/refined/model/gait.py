@@ -1,6 +1,7 @@
 """What the measured steps say on their own: stops, turns, and when something may have been picked."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -67,7 +68,11 @@ class Gait:
 
     def stop_shares(self, growth: float = 0.0) -> Floats:
         """Sums to 1 over a full stop, less over a hesitation, and (duration / full) ** `growth` beyond."""
+        fullness = self.stop_s / _FULL_STOP_S
+        return np.minimum(fullness, fullness**growth) / (self.stop_s * RATE_HZ).clip(1)
+
+    @cached_property
+    def stop_s(self) -> Floats:
+        """The duration of the stop that each row is in, or 0."""
         stop, _ = ndimage.label(self.standing)
-        rows = np.bincount(stop)[stop]
-        fullness = rows / RATE_HZ / _FULL_STOP_S
-        return self.standing * np.minimum(fullness, fullness**growth) / rows
+        return np.bincount(stop)[stop] * self.standing / RATE_HZ

@@ -23,6 +23,7 @@ from retailopt.visit.anchors import Anchor, Place
 _AFTER_PAYING = 1e-3  # The odds that an item is picked after the till.
 _ON_TIME_S = 4.0  # Half of all tills keep time to about this.
 _PAYING_ON_THE_MOVE = 0.05  # The odds of paying without standing.
+_PAYING_S = 6.0  # A much shorter stop is no payment.
 _END_ROWS = 20.0  # Many recordings end at the till, so the last row counts as a stop of 10 s.
 _AT_DOOR_AT_ONCE = 0.7  # Most recordings begin at the door.
 _DOOR_DELAY_S = 45.0  # The others begin on the way to it, this long before on average.
@@ -39,7 +40,7 @@ class Observation:
     """The alternatives."""
     missed: float
     anchor: Anchor | None = None
-    """None for the hints that a visit begins and ends at a door."""
+    """None for the hints that a visit begins and ends at a door, and passes a till."""
     pivot_row: int | None = None
     """Where a search can set out from, if the observation is timed well enough for that."""
     lead: complex = 0j
@@ -136,8 +137,18 @@ class _Builder:
         if not self._has_till:
             exits = self._around(doors + tills, settings.exit_m * self._narrowing)
             yield self._untimed(at_door[::-1], exits, settings.ends_elsewhere, None, len(time) - 1)
+            yield from self._unrecorded_payment(tills)
         elif leaving.sum() > _WALK_TO_DOOR_M:
             yield self._untimed(leaving, entrances, settings.ends_elsewhere)
+
+    def _unrecorded_payment(self, tills: Sequence[Place]) -> Iterator[Observation]:
+        """Most visits without a receipt did pay, at a long stop with little walking after it."""
+        gait, settings = self._gait, self._settings
+        left_m = np.cumsum((np.abs(gait.moves) * ~gait.standing)[::-1])[::-1]
+        likeness = gait.stop_s**2 / (gait.stop_s**2 + _PAYING_S**2) * np.exp(-left_m / _WALK_TO_DOOR_M)
+        if (chance := settings.pays_at_last_stop * likeness.max()) > 0.01:
+            places = self._around(tills, np.hypot(settings.till_m * self._narrowing, self._cart_m))
+            yield self._untimed(likeness * gait.stop_shares(), places, 1 - chance)
 
     def _untimed(
         self,
