@@ -175,6 +175,18 @@ def test_twirling_spins_some_phones_and_leaves_their_paths_alone(loops):
     assert slow_mismatch(batch) < 0.15
 
 
+def test_aliasing_blurs_jolts_and_leaves_smooth_motion_alone():
+    example = eastwards(np.arange(0, 20, 0.1), dense=True)
+    example.features[:, 5] = 9.80665 + np.sin(np.arange(1000) / 50 * 12)
+    example.features[500, 5] += 10
+    plain, batch = (Batch.of([(example, 0.0, 1.0)] * 200, 1000, 50) for _ in range(2))
+    augment(batch, ["aliasing"], 50, np.random.default_rng(0))
+    change = (batch.motion - plain.motion)[:, 5].std(axis=0)
+    assert change[499:502].max() > 1
+    assert change[10:490].max() < 0.05
+    assert (batch.legs == plain.legs).all()
+
+
 def test_steering_straightens_loops(loops):
     batch = Batch.of([(prepare_example(loops, 50), 100.0, 1.0)] * 12, 1500, 50)
     assert np.abs(batch.legs.sum(axis=1)).max() < 6

@@ -290,6 +290,21 @@ class _Augmenter:
         )
         signals.vertical += second_derivative(lift + lever.real * np.sin(lean))
 
+    def aliasing(self) -> None:
+        """A browser reports the latest reading and no mean, so it catches some jolts and misses others.
+
+        Real recordings that are sampled like that err by 0.3 to 1 times their quickest changes.
+        """
+        signals, size = self._signals, self._sometimes(0.3) * self._between(0.2, 1.2)
+        noise = size * self._rng.standard_normal((6, self._count, self._rows), dtype=np.float32)
+        for values, white in (
+            (signals.tilt_rate, (noise[0] + 1j * noise[1]) / 2**0.5),
+            (signals.yaw_rate, noise[2]),
+            (signals.horizontal, (noise[3] + 1j * noise[4]) / 2**0.5),
+            (signals.vertical, noise[5]),
+        ):
+            values += white * np.abs(values - uniform_filter1d(values, int(0.06 * self._rate_hz) | 1))
+
     def sensor(self) -> None:
         """Bias, tilt error, a gyro that lags, another place in the case, a lower rate, and noise."""
         signals = self._signals

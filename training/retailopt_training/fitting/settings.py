@@ -22,6 +22,7 @@ Augmentation = Literal[
     "steering",
     "hanging",
     "twirling",
+    "aliasing",
     "sensor",
     "mirror",
     "yaw",
