@@ -41,20 +41,19 @@ def has_its_sign(received, recording):
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(
-    ("name", "most"),
+    "name",
     [
-        ("phones/android-hand-27-steps", 0.05),
-        ("phones/android-mall-yaw-jumps", 0.05),
-        ("phones/ios-hand-28-steps", 0.05),
-        ("example/visits/no-compass/recording.csv", 0.05),
-        # Heel strikes alias at 60 Hz, so this one can miss 5%. docs/pilot.md has the figures.
-        ("phones/ios-pocket-28-steps", 0.08),
+        "phones/android-hand-27-steps",
+        "phones/android-mall-yaw-jumps",
+        "phones/ios-hand-28-steps",
+        "phones/ios-pocket-28-steps",
+        "example/visits/no-compass/recording.csv",
     ],
 )
-def test_a_real_recording_gives_the_same_path_through_a_browser(data, model, name, most, sign):
+def test_a_real_recording_gives_the_same_path_through_a_browser(data, model, name, sign):
     recording = read_recording(data / name)
     paths = (estimate_odometry(each, model) for each in (recording, through_a_browser(recording, sign=sign)))
-    assert path_difference(*paths) < most
+    assert path_difference(*paths) < 0.05
 
 
 def test_the_comparison_tells_a_mirrored_path_from_the_right_one(model):
