@@ -200,7 +200,10 @@ class FitSettings(NamedTuple):
 
 
 class ConfidenceSettings(NamedTuple):
-    """What makes the radius cover nine positions in ten. Each is the larger value of two calibrations."""
+    """What makes the radius cover nine positions in ten.
+
+    The factors are up to 16% over their calibrated values, which leave the hardest tuning sets at 85%.
+    """
 
     radius_per_rms: float = 1.82
     radius_per_rival: float = 1.03
@@ -211,18 +214,18 @@ class ConfidenceSettings(NamedTuple):
 class RiskWeights(NamedTuple):
     """A logistic regression for "lost". A track is unsure if the weighted sum of its features is positive."""
 
-    bias: float = -2.11
-    vagueness: float = 1.92
+    bias: float = -2.35
+    vagueness: float = 1.5
     """The log of the mean distance to other paths that fit, in metres."""
-    rivalry: float = 1.8
+    rivalry: float = 2.23
     """The chance of those that are over 1.5 m away."""
-    disagreement: float = 0.0
+    disagreement: float = 0.35
     """The share of the visit that no second pass confirms."""
-    forcing: float = 0.04
+    forcing: float = 0.01
     """The share that the projection had to move over a metre."""
-    volatility: float = 0.68
+    volatility: float = 0.0
     """The mean of its logarithm."""
-    missed_items: float = 0.54
+    missed_items: float = 2.1
     """Their share."""
 
 

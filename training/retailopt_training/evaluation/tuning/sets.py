@@ -86,6 +86,7 @@ def tuning_sets(data: Path | None, model: VelocityModel, people: Collection[str]
 
 def _simulated_sets() -> TuningSets:
     trips = list(simulated_cases(_TRIPS, _SEED, duration_s=_TRIP_S))
+    awkward = list(simulated_cases(_TRIPS, _SEED + 1, awkward=True, duration_s=_TRIP_S))
     rng = np.random.default_rng(_SEED)
     stale = {
         store: hardships.out_of_date(store, [case for case in trips if case.store is store], rng)
@@ -93,8 +94,8 @@ def _simulated_sets() -> TuningSets:
     }
     return {
         "trips": trips,
-        "awkward trips": list(simulated_cases(_TRIPS, _SEED + 1, awkward=True, duration_s=_TRIP_S)),
-        "no receipt": [hardships.without_receipt(case) for case in trips],
+        "awkward trips": awkward,
+        "no receipt": [hardships.without_receipt(case) for case in (*trips, *awkward)],
         "stale plan": [replace(case, store=stale[case.store]) for case in trips],
         "loose bag": list(simulated_cases(_TRIPS, _SEED + 2, error_models=["loose-bag"], duration_s=_TRIP_S)),
         "hall": list(hall_cases(_TRIPS, _SEED)),
