@@ -52,12 +52,14 @@ def test_the_shipped_bundle_is_the_shipped_weights():
 
 
 def test_the_shipped_bundle_follows_its_configs_and_never_saw_test_data():
-    training = read_bundle().manifest.training
-    for config, run in (("velocity", training), ("selection", training["fine_tuned_from"])):
+    run = read_bundle().manifest.training
+    for config in ("browser", "velocity", "selection"):
         settings = resolve_settings("small", shipped_checkpoint().with_name(f"{config}.toml"), {})
         expected = settings.model_dump(mode="json", exclude_unset=True, exclude={"data", "compile"})
         assert {name: run["settings"][name] for name in expected} == expected
         assert set(run["data"]) == {*TRAINING_SETS, "simulated"}
         assert all(site.startswith("site1/") for site in run["data"]["malls"]["sites"])
         assert not {person for used in run["data"].values() for person in used["people"]} & set(TEST_PEOPLE)
+        run = run.get("fine_tuned_from")
+    assert run is None
     assert sum(path.stat().st_size for path in shipped_checkpoint().parent.rglob("*")) < 5e6
