@@ -24,6 +24,7 @@ _AFTER_PAYING = 1e-3  # The odds that an item is picked after the till.
 _ON_TIME_S = 4.0  # Half of all tills keep time to about this.
 _PAYING_ON_THE_MOVE = 0.05  # The odds of paying without standing.
 _PAYING_S = 6.0  # A much shorter stop is no payment.
+_LEAST_PAYING_CHANCE = 0.01  # A payment that is less likely would hardly move the path.
 _END_ROWS = 20.0  # Many recordings end at the till, so the last row counts as a stop of 10 s.
 _AT_DOOR_AT_ONCE = 0.7  # Most recordings begin at the door.
 _DOOR_DELAY_S = 45.0  # The others begin on the way to it, this long before on average.
@@ -120,8 +121,7 @@ class _Builder:
         when = np.exp(-off_s / _ON_TIME_S) / _ON_TIME_S + any_offset
         when *= np.append(np.where(gait.standing | gait.unknown, 1.0, _PAYING_ON_THE_MOVE)[:-1], _END_ROWS)
         median_row = int(np.searchsorted(np.cumsum(when), when.sum() / 2))
-        places = self._around(anchor.places, np.hypot(settings.till_m * self._narrowing, self._cart_m))
-        return self._untimed(when, places, settings.till_missed, anchor, median_row)
+        return self._untimed(when, self._at_tills(anchor.places), settings.till_missed, anchor, median_row)
 
     def doors(self) -> Iterator[Observation]:
         time, moved_m, settings = self._steps.time, np.abs(self._gait.moves), self._settings
@@ -133,22 +133,22 @@ class _Builder:
         )
         entrances = self._around(doors, settings.entrance_m * self._narrowing)
         yield self._untimed(at_door, entrances, settings.starts_elsewhere, None, 0)
-        leaving = moved_m * ~self._gait.standing * (time > self._paid)
+        walked_m = moved_m * ~self._gait.standing
+        leaving = walked_m * (time > self._paid)
         if not self._has_till:
             exits = self._around(doors + tills, settings.exit_m * self._narrowing)
             yield self._untimed(at_door[::-1], exits, settings.ends_elsewhere, None, len(time) - 1)
-            yield from self._unrecorded_payment(tills)
+            yield from self._unrecorded_payment(tills, walked_m)
         elif leaving.sum() > _WALK_TO_DOOR_M:
             yield self._untimed(leaving, entrances, settings.ends_elsewhere)
 
-    def _unrecorded_payment(self, tills: Sequence[Place]) -> Iterator[Observation]:
+    def _unrecorded_payment(self, tills: Sequence[Place], walked_m: Floats) -> Iterator[Observation]:
         """Most visits without a receipt did pay, at a long stop with little walking after it."""
         gait, settings = self._gait, self._settings
-        left_m = np.cumsum((np.abs(gait.moves) * ~gait.standing)[::-1])[::-1]
+        left_m = np.cumsum(walked_m[::-1])[::-1]
         likeness = gait.stop_s**2 / (gait.stop_s**2 + _PAYING_S**2) * np.exp(-left_m / _WALK_TO_DOOR_M)
-        if (chance := settings.pays_at_last_stop * likeness.max()) > 0.01:
-            places = self._around(tills, np.hypot(settings.till_m * self._narrowing, self._cart_m))
-            yield self._untimed(likeness * gait.stop_shares(), places, 1 - chance)
+        if (chance := settings.pays_at_last_stop * likeness.max()) > _LEAST_PAYING_CHANCE:
+            yield self._untimed(likeness * gait.stop_shares(), self._at_tills(tills), 1 - chance)
 
     def _untimed(
         self,
@@ -164,6 +164,9 @@ class _Builder:
 
     def _around(self, places: Sequence[Place], sigma_m: float) -> dict[Place, Footprint]:
         return _usable(places, [around(self._store.walkable, place.geometry, sigma_m) for place in places])
+
+    def _at_tills(self, tills: Sequence[Place]) -> dict[Place, Footprint]:
+        return self._around(tills, np.hypot(self._settings.till_m * self._narrowing, self._cart_m))
 
     def _accuracy_m(self, anchor: Anchor) -> float:
         return self._settings.point_m if anchor.accuracy_m is None else max(anchor.accuracy_m, _FINEST_M)
