@@ -111,7 +111,7 @@ def test_the_cpu_is_a_fallback_only_where_the_gpu_variant_is_installed(walk, mon
 def test_a_cuda_build_of_torch_without_a_driver_is_a_fallback(walk, monkeypatch):
     tracker, _ = walk
     pretend_cuda(monkeypatch)
-    monkeypatch.setattr("retailopt.networks.torch_versions", lambda: ("2.13.0", "13.0"))
+    monkeypatch.setattr("torch.version.cuda", "13.0")
     monkeypatch.setattr("torch.backends.cuda.is_built", lambda: True)
     assert tracker("auto").gpu_problem == "torch finds no GPU with a working driver"
 

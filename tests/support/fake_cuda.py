@@ -3,8 +3,8 @@
 from types import SimpleNamespace
 
 import numpy as np
+import torch
 
-from retailopt import networks
 from retailopt.odometry.sessions import CPU_PROVIDER, CUDA_PROVIDER, onnx_runtime
 
 
@@ -33,8 +33,7 @@ def pretend_cuda(monkeypatch, *, loads=True, start_error=None, run_error=None, o
     available = ["TensorrtExecutionProvider", CUDA_PROVIDER, CPU_PROVIDER]
     monkeypatch.setattr(runtime, "InferenceSession", Session)
     monkeypatch.setattr(runtime, "get_available_providers", lambda: available)
-    # A CUDA build of torch would rightly report that it finds no GPU.
-    monkeypatch.setattr(networks, "torch_versions", lambda: ("2.13.0+cpu", None))
+    monkeypatch.setattr(torch.version, "cuda", None)  # A CUDA build would rightly report that it has no GPU.
     return gpu
 
 

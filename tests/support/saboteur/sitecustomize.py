@@ -34,9 +34,7 @@ if "retailopt.processes.main" in sys.orig_argv:
     if switches := os.environ.get("FAKE_GPU"):
         sys.path.append(str(Path(__file__).parents[2]))
         from retailopt import devices
-
-        # Only the velocity model is on this GPU. This must come before the modules that import the name.
-        devices.resolve_device = lambda device: "cpu"
         from support.fake_cuda import install_failing_gpu
 
         install_failing_gpu(Path(switches))
+        devices.resolve_device = lambda device: "cpu"  # Only the velocity model is on this GPU.
